@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from archec.gather.summary import FileCounts, GatherSummary, TemplateCounts
     from archec.index.documents import Holding
     from archec.mirror.results import MirrorProblem, MirrorSummary, ProblemKind, SourceSummary
-    from archec.reading.differences import Change
-    from archec.reading.manifest import RestoreSummary
-    from archec.reading.obis import FileInfo, HistoryEntry, TemplateInfo, Version
-    from archec.reading.status import Coverage, HostFailures, RunInfo, Status
-    from archec.store.events import Ending, Incidence
+    from archec.model.events import Ending, Incidence
+    from archec.query.differences import Change
+    from archec.query.manifest import RestoreSummary
+    from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
+    from archec.query.status import Coverage, HostFailures, RunInfo, Status
 
 __all__ = [
     "ArchecError",
@@ -69,7 +69,7 @@ __all__ = [
 
 _HOMES = (
     *("api", "custody.results", "gather.summary", "mirror.results"),
-    *("reading.obis", "reading.status"),
+    *("query.obis", "query.status"),
 )
 
 

@@ -14,11 +14,11 @@ from archec.gather.options import Options
 from archec.gather.summary import GatherSummary
 from archec.mirror.results import MirrorSummary
 from archec.progress import Progress
-from archec.reading import differences, obis, restoring, status
-from archec.reading.differences import Change
-from archec.reading.manifest import RestoreSummary
-from archec.reading.obis import FileInfo, HistoryEntry, TemplateInfo, Version
-from archec.reading.status import RunInfo, Status
+from archec.query import differences, obis, restore, status
+from archec.query.differences import Change
+from archec.query.manifest import RestoreSummary
+from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
+from archec.query.status import RunInfo, Status
 from archec.store.store import Store
 from archec.tists import Time
 from archec.units import parse_duration
@@ -70,7 +70,7 @@ class Archive:
 
         `stop` is asked often, and ends the run in good order when it returns True.
         """
-        from archec.gather.gathering import run
+        from archec.gather.main import run
 
         self._workspace.refuse_if_bare("gather")
         given = [tarballs] if isinstance(tarballs, str | os.PathLike) else tarballs
@@ -116,7 +116,7 @@ class Archive:
         """Write the source files, the full texts and a manifest as of `at` into a new folder."""
         with self._workspace.reading() as reader:
             progress = self._workspace.progress
-            return restoring.restore(reader, Path(dest), at, _several(only), strict, progress)
+            return restore.restore(reader, Path(dest), at, _several(only), strict, progress)
 
     def snapshot_at(self, at: Time | None = None) -> int:
         """The tist of the snapshot that answers for `at`."""
@@ -175,7 +175,7 @@ class Archive:
 
         Damage is reported in the result, and raises nothing. `seal` is from an earlier audit.
         """
-        from archec.custody.verifying import verify
+        from archec.custody.audit.verify import verify
 
         other = None if repair_from is None else Path(repair_from).absolute()
         deadline = _deadline(max_duration)
@@ -185,7 +185,7 @@ class Archive:
         self, dest: StrPath, *, stop: Callable[[], bool] = lambda: False
     ) -> ReplicateSummary:
         """Copy the sealed runs that `dest` lacks. `Archive(dest)` opens the replica."""
-        from archec.custody.replicating import replicate
+        from archec.custody.replicate import replicate
 
         store = Store.open(self._workspace.config.store)
         return replicate(store, Path(dest), self._workspace.progress, stop)
@@ -201,7 +201,7 @@ class Archive:
         warc_size: str | int | None = None,
     ) -> RestoreSummary:
         """Write what `restore` would, as WARC files of at most `warc_size` or as a BagIt bag."""
-        from archec.export.exporting import export
+        from archec.export.main import export
 
         with self._workspace.reading() as reader:
             options = at, _several(only), strict, warc_size

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from archec.config import Config, load
 from archec.errors import StoreError, UsageError
-from archec.index import following
+from archec.index import sync
 from archec.index.connection import Connection, connect
 from archec.progress import Progress
-from archec.reading.reader import Reader
+from archec.query.reader import Reader
 from archec.store import chain
 from archec.store.store import MARKER, Store
 
@@ -103,8 +103,8 @@ class Workspace:
         """Rebuild the index from the journal, and return how many runs that has."""
         with self.connected(mend=True) as connection, connection.exclusive(wait=False):
             self.progress.stage("Reading the journal")
-            new = following.build_beside(connection.index, connection.store, self.progress)
-            following.adopt(connection.index, new)
+            new = sync.build_beside(connection.index, connection.store, self.progress)
+            sync.adopt(connection.index, new)
         store = connection.store
         links = [chain.read_link(store, journal) for journal in store.journals()]
         for broken in chain.breaks(links, ()):

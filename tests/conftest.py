@@ -14,6 +14,8 @@ from archec.index import embedded
 from tests.support.folder import Folder
 from tests.support.http import Server
 
+pytest_plugins = ["tests.support.fetch_fixtures", "tests.support.store_fixtures"]
+
 GUARD = Path(__file__).parent / "support" / "guard"
 
 workers.spare_the_collector()

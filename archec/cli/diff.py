@@ -10,7 +10,7 @@ from archec.errors import UsageError
 
 if TYPE_CHECKING:
     from archec.api import Archive
-    from archec.reading.differences import Change
+    from archec.query.differences import Change
 
 
 @click.command("diff")

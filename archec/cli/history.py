@@ -7,7 +7,7 @@ import click
 from archec.cli import common, output
 
 if TYPE_CHECKING:
-    from archec.reading.obis import HistoryEntry
+    from archec.query.obis import HistoryEntry
 
 
 @click.command("history")

@@ -8,7 +8,7 @@ from archec.cli.display import Display
 from archec.units import show_size
 
 if TYPE_CHECKING:
-    from archec.reading.manifest import RestoreSummary
+    from archec.query.manifest import RestoreSummary
 
 _LATER = "a `later` file was first fetched after that time, and may not be what was there then"
 

@@ -7,7 +7,7 @@ import click
 from archec.cli import common, output
 
 if TYPE_CHECKING:
-    from archec.reading.status import RunInfo
+    from archec.query.status import RunInfo
 
 
 @click.command("runs")

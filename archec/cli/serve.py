@@ -43,7 +43,7 @@ def command(host: str | None, port: int | None, conf: Path | None) -> None:
     It works while a gathering runs, and ends on Ctrl-C. The [serve] table of the configuration
     says who may see what.
     """
-    from archec.web.serving import serving
+    from archec.web.server import serving
 
     with common.opened(conf, _Log(), log=True) as archive:
         workspace = common.workspace_of(archive)

@@ -7,7 +7,7 @@ from archec.cli import common, output
 from archec.units import show_count, show_size
 
 if TYPE_CHECKING:
-    from archec.reading.obis import FileInfo, TemplateInfo
+    from archec.query.obis import FileInfo, TemplateInfo
 
 _HOLDINGS = {
     "held": "held",
@@ -25,7 +25,7 @@ _HOLDINGS = {
 @common.conf
 def command(id: str, as_json: bool, conf: Path | None) -> None:
     """Summarize a template or file. ID is a handle, a short-id or a URL."""
-    from archec.reading.obis import FileInfo
+    from archec.query.obis import FileInfo
 
     with common.opened(conf) as archive:
         info = archive.show(id)

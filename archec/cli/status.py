@@ -12,7 +12,7 @@ from archec.cli import common, output
 from archec.units import DAY, show_count, show_size
 
 if TYPE_CHECKING:
-    from archec.reading.status import Status
+    from archec.query.status import Status
 
 _LISTS = ("archives", "hosts", "failures", "only-here", "problems")
 
@@ -38,7 +38,7 @@ def command(
 
     archec status --list failures --only RePEc:abc --csv > abc.csv
     """
-    from archec.reading import status as reports
+    from archec.query import status as reports
 
     if as_csv and as_json:
         raise click.UsageError("Give either --csv or --json.")

@@ -1,6 +1,6 @@
 """The configuration: what can be set (`settings`) and how it is found and read (`loading`)."""
 
-from archec.config.loading import load
+from archec.config.loader import load
 from archec.config.settings import (
     Access,
     Config,

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from archec import paths, spreadsheets, tists
 from archec.progress import Progress
-from archec.reading import restoring
-from archec.reading.manifest import RestoreSummary
-from archec.reading.reader import Reader
+from archec.query import restore
+from archec.query.manifest import RestoreSummary
+from archec.query.reader import Reader
 from archec.store import disk
 from archec.units import show_size
 from archec.version import __version__
@@ -31,7 +31,7 @@ def write_bag(
     strict: bool,
     progress: Progress,
 ) -> RestoreSummary:
-    summary = restoring.restore(reader, dest / "data", at, only, strict, progress)
+    summary = restore.restore(reader, dest / "data", at, only, strict, progress)
     progress.stage("Writing the manifest", size=summary.bytes_written)
     count = size = 0
     with (

@@ -5,11 +5,11 @@ import sqlite3
 from collections.abc import Sequence
 
 from archec import tists
-from archec.export import answers
-from archec.export.warcfiles import WarcFiles
-from archec.fetch.model import Hop
-from archec.reading.reader import Reader
-from archec.store.events import Capture
+from archec.export import http_headers
+from archec.export.warc_files import WarcFiles
+from archec.fetch.jobs import Hop
+from archec.model.events import Capture
+from archec.query.reader import Reader
 
 SCHEMA = """
 CREATE TABLE captures (url, tist, file, PRIMARY KEY (url, tist)) WITHOUT ROWID;
@@ -42,9 +42,9 @@ class Records:
         # Where no plain redirect led on, the URL is made to stand for the content, as in the store.
         others = {hop.url: hop for hop in hops[:-1] if hop.url != last.url}
         for hop in others.values():
-            if answers.is_redirect(hop):
-                fields = {"WARC-Truncated": "unspecified"} if answers.had_body(hop) else {}
-                head = answers.head_of(hop, 0)
+            if http_headers.is_redirect(hop):
+                fields = {"WARC-Truncated": "unspecified"} if http_headers.had_body(hop) else {}
+                head = http_headers.head_of(hop, 0)
                 self._files.write("response", hop.url, capture.fetched, fields, head)
             else:
                 self._content(Hop(hop.url, 0), capture)
@@ -55,10 +55,10 @@ class Records:
 
     def _content(self, hop: Hop, capture: Capture) -> None:
         sha256, fetched = capture.sha256, capture.fetched
-        if not (hop.status and answers.is_http(hop.url)):
+        if not (hop.status and http_headers.is_http(hop.url)):
             self.resource(hop.url, fetched, capture.path, sha256, capture.media.content_type)
             return
-        head = answers.head_of(hop, capture.size)
+        head = http_headers.head_of(hop, capture.size)
         query = "SELECT id, url, fetched FROM payloads WHERE sha256 = ?"
         first = self._db.execute(query, [sha256]).fetchone()
         if first is None:
@@ -85,7 +85,7 @@ class Records:
         place: str,
         sha256: str,
         fields: dict[str, str],
-        head: answers.Head | None = None,
+        head: http_headers.Head | None = None,
     ) -> str:
         fields = fields | {"WARC-Payload-Digest": f"sha256:{sha256}"}
         with open(place, "rb") as payload:

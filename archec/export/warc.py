@@ -8,15 +8,15 @@ from urllib.parse import quote
 
 from archec import paths, tists
 from archec.export import records
-from archec.export.warcfiles import WarcFiles
+from archec.export.warc_files import WarcFiles
 from archec.formats import registry
 from archec.formats.media import Media
+from archec.model.events import Capture
 from archec.progress import Progress
-from archec.reading.manifest import Manifest, RestoreSummary
-from archec.reading.reader import Damaged, Reader
-from archec.reading.selection import FileItem, Selection, Work, selecting
+from archec.query.manifest import Manifest, RestoreSummary
+from archec.query.reader import Damaged, Reader
+from archec.query.selection import FileItem, Selection, Work, selecting
 from archec.scratch import scratch
-from archec.store.events import Capture
 
 
 def write_warcs(

@@ -6,19 +6,20 @@ from contextlib import closing
 from dataclasses import replace
 from urllib.parse import quote
 
-from archec.fetch import http, robots
-from archec.fetch.address import Address
-from archec.fetch.answer import Answer, Failure, printable
-from archec.fetch.dialer import Dialer
 from archec.fetch.download import Download
 from archec.fetch.ftp import FtpConnection
-from archec.fetch.gates import PATIENCE, Gates, Seat
-from archec.fetch.hosts import Health, HostSettings
-from archec.fetch.limits import Bandwidth, Deadline, Disk
-from archec.fetch.model import Outcome, Setup
-from archec.fetch.retries import retry
+from archec.fetch.http import exchange
+from archec.fetch.http.connection import Transport
+from archec.fetch.jobs import Outcome, Setup
+from archec.fetch.net.addresses import Address
+from archec.fetch.net.dialer import Dialer
+from archec.fetch.policy import robots
+from archec.fetch.policy.hosts import Health, HostSettings
+from archec.fetch.policy.limits import Bandwidth, Deadline, Disk
+from archec.fetch.policy.politeness import PATIENCE, Gates, Seat
+from archec.fetch.policy.retries import retry
+from archec.fetch.response import Answer, Failure, printable
 from archec.fetch.session import Session, Trail
-from archec.fetch.transport import Transport
 from archec.version import __version__
 
 MAX_REDIRECTS = 20
@@ -151,7 +152,7 @@ class Client:
             return await seat.connection.exchange(address, session, download)
         if not isinstance(seat.connection, Transport):
             seat.connection = Transport(self.dialer, address)
-        return await http.exchange(seat.connection, address, session, download)
+        return await exchange.exchange(seat.connection, address, session, download)
 
     def _download(self, trail: Trail) -> Download:
         limit = robots.MAX_SIZE if trail.for_robots else self._config.max_size

@@ -6,9 +6,9 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
-from archec.fetch.answer import Failure
-from archec.fetch.limits import Disk
-from archec.fetch.model import Body, Outcome
+from archec.fetch.jobs import Body, Outcome
+from archec.fetch.policy.limits import Disk
+from archec.fetch.response import Failure
 from archec.formats.media import SNIFF_SIZE, sniff
 
 _BREATH = 2**20

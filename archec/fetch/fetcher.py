@@ -9,13 +9,13 @@ from contextlib import closing
 from typing import Self
 
 from archec.errors import ArchecError, StoreError
-from archec.fetch import sharelinks, verdict
-from archec.fetch.address import Address
-from archec.fetch.answer import Answer, printable
+from archec.fetch import classify, share_links
 from archec.fetch.client import Client
-from archec.fetch.cookies import Cookies
-from archec.fetch.limits import Disk
-from archec.fetch.model import Effect, Job, Outcome, Result, Setup
+from archec.fetch.http.cookies import Cookies
+from archec.fetch.jobs import Effect, Job, Outcome, Result, Setup
+from archec.fetch.net.addresses import Address
+from archec.fetch.policy.limits import Disk
+from archec.fetch.response import Answer, printable
 from archec.fetch.session import Trail
 from archec.formats.media import Media
 
@@ -145,7 +145,7 @@ class Fetcher:
             return answer, None
         link = ""
         if answer.outcome is Outcome.OK and answer.body:
-            found = verdict.judge(job, trail.hops, answer.body)
+            found = classify.judge(job, trail.hops, answer.body)
             link = found.link
             if found.outcome is not Outcome.OK:
                 answer = Answer(found.outcome, found.reason, answer.hop, answer.body)
@@ -174,7 +174,7 @@ def _direct_form(job: Job, trail: Trail, answer: Answer) -> str:
     if answer.outcome is Outcome.NOT_MODIFIED and job.held is not Media.HTML:
         return ""
     urls = (job.url, *(hop.url for hop in trail.hops))
-    return next(filter(None, map(sharelinks.direct_form, urls)), "")
+    return next(filter(None, map(share_links.direct_form, urls)), "")
 
 
 def _passing(result: Result) -> bool:

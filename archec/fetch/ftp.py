@@ -6,13 +6,13 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from urllib.parse import unquote_to_bytes
 
-from archec.fetch.address import Address
-from archec.fetch.answer import Answer, Failure, Strike, printable
-from archec.fetch.dialer import Dialer
 from archec.fetch.download import Download
-from archec.fetch.model import Hop, Outcome, Validators
+from archec.fetch.jobs import Hop, Outcome, Validators
+from archec.fetch.net.addresses import Address
+from archec.fetch.net.dialer import Dialer
+from archec.fetch.net.sockets import Wire
+from archec.fetch.response import Answer, Failure, Strike, printable
 from archec.fetch.session import Session
-from archec.fetch.wire import Wire
 
 _MAX_REPLY_LINES = 2000
 _DENIED = re.compile(r"permission|denied|privilege|not allowed|forbidden", re.IGNORECASE)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from archec.fetch.cookies import Cookies
 from archec.fetch.download import Download
-from archec.fetch.limits import Deadline
-from archec.fetch.model import Hop, Validators
+from archec.fetch.http.cookies import Cookies
+from archec.fetch.jobs import Hop, Validators
+from archec.fetch.policy.limits import Deadline
 
 
 @dataclass(slots=True)

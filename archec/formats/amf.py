@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from archec.formats import geneva, xml
-from archec.formats.records import (
+from archec.formats.xml import Element
+from archec.formats.xml_scanner import Piece, Scanner
+from archec.model.records import (
     MAX_ID_LENGTH,
     MAX_REFIPO_FIELD,
     Description,
@@ -12,8 +14,6 @@ from archec.formats.records import (
     Template,
     normalize_handle,
 )
-from archec.formats.scanning import Piece, Scanner
-from archec.formats.xml import Element
 
 NOUNS = ("text", "collection", "person", "organization")
 

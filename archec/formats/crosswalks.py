@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from archec.formats import amf, registry, xml
-from archec.formats.records import Description, Refipo, series_of
+from archec.model.records import Description, Refipo, series_of
 
 XSI = "http://www.w3.org/2001/XMLSchema-instance"
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import date
 
-from archec.formats.records import Description
+from archec.model.records import Description
 
 _URN = r"(?:[A-Za-z0-9()+,.:=@;$_!*'-]|%[0-9A-Fa-f]{2})+"
 _ORDINARY = r"rclis:(?!org|per)[a-z]{3}"

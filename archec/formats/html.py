@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from lxml import etree
 
-from archec.formats.decoding import decode
+from archec.formats.charsets import decode
 from archec.formats.urls import UnusableUrl, normalize, resolve
 
 MAX_SIZE = 16 * 2**20

@@ -3,7 +3,7 @@
 import re
 from enum import StrEnum
 
-from archec.formats.decoding import decode
+from archec.formats.charsets import decode
 
 SNIFF_SIZE = 4096
 

@@ -9,7 +9,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from archec.formats import amf, xml
-from archec.formats.records import (
+from archec.formats.xml import Element
+from archec.formats.xml_scanner import Piece, Scanner
+from archec.model.records import (
     MAX_ID_LENGTH,
     Description,
     Problem,
@@ -17,8 +19,6 @@ from archec.formats.records import (
     Template,
     normalize_handle,
 )
-from archec.formats.scanning import Piece, Scanner
-from archec.formats.xml import Element
 
 _FIELDS = ("responseDate", "resumptionToken", "granularity", "error")
 _URL = re.compile(r"(?:https?|ftp)://", re.IGNORECASE)

@@ -6,8 +6,9 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 
 from archec.formats import fileurl
-from archec.formats.decoding import decode_stream
-from archec.formats.records import (
+from archec.formats.charsets import decode_stream
+from archec.formats.urls import UnusableUrl
+from archec.model.records import (
     MAX_ID_LENGTH,
     MAX_REFIPO_FIELD,
     MAX_REFIPOS,
@@ -18,7 +19,6 @@ from archec.formats.records import (
     Template,
     normalize_handle,
 )
-from archec.formats.urls import UnusableUrl
 
 SUFFIXES = (".rdf", ".redif")
 

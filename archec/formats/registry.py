@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from archec.formats import redif
 from archec.formats.geneva import unblessed
-from archec.formats.records import Description, Problem, Template
+from archec.model.records import Description, Problem, Template
 
 __all__ = ["AMF_SUFFIX", "OAI_SUFFIX", "describe", "is_metadata", "is_redif", "read", "unblessed"]
 

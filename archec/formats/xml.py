@@ -15,9 +15,9 @@ from typing import TypeAlias
 from lxml import etree
 from msgspec.structs import replace
 
-from archec.formats import decoding, urls
-from archec.formats.records import MAX_REFIPOS, Problem, Refipo
-from archec.formats.scanning import MALFORMED, MAX_DEPTH, TAG
+from archec.formats import charsets, urls
+from archec.formats.xml_scanner import MALFORMED, MAX_DEPTH, TAG
+from archec.model.records import MAX_REFIPOS, Problem, Refipo
 
 Element: TypeAlias = etree._Element
 
@@ -56,7 +56,7 @@ def decode(chunks: Iterable[bytes]) -> Iterator[str]:
     name = codecs.lookup(encoding_of(start)).name
     if name in ("utf-8", "ascii", "iso8859-1", "cp1252"):
         # These labels are often wrong, and the bytes tell them apart.
-        texts = decoding.decode_stream(chunks)
+        texts = charsets.decode_stream(chunks)
     else:
         texts = codecs.iterdecode(chunks, name, "replace")
     return (text.replace("\ufeff", "") for text in texts)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from archec.errors import UsageError
-from archec.store.events import Ending
+from archec.model.events import Ending
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from archec import tists
 from archec.config import Config
 from archec.errors import ArchecError, StoreError
 from archec.gather.summary import GatherSummary, summarize
-from archec.index import following
+from archec.index import sync
 from archec.index.connection import Connection
+from archec.model.events import AnyEvent, Ending
 from archec.progress import Progress
-from archec.store.events import AnyEvent, Ending
 from archec.store.run import Run, clear_tmp, recover
-from archec.store.stopping import Stoppable, Stopped
+from archec.store.stop import Stoppable, Stopped
 from archec.units import DAY, show_size
 
 MAX_RUN_TIME = DAY
@@ -61,7 +61,7 @@ class Recorder:
     def commit(self, progress: Progress | None = None) -> None:
         """Objects, then the journal, then the index."""
         self.write()
-        following.catch_up(self.index, self.store, progress or Progress())
+        sync.catch_up(self.index, self.store, progress or Progress())
 
     def alert(self, message: str) -> None:
         """A person must look at this."""
@@ -152,4 +152,4 @@ def recording(
                 ) from error
             raise
         with suppress(Stopped):
-            following.catch_up(connection.index, store, Stoppable(Progress(), stop, grace=5))
+            sync.catch_up(connection.index, store, Stoppable(Progress(), stop, grace=5))

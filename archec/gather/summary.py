@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
-from archec.store.events import Ending
+from archec.model.events import Ending
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from archec.config import Config
 from archec.errors import DatabaseError, UsageError
-from archec.formats.records import Description
 from archec.index.connection import cache_folder
+from archec.model.records import Description
 from archec.store.store import Store
 
 MAX_MATCHES = 2000

@@ -20,7 +20,7 @@ from pymongo.errors import ConfigurationError, ConnectionFailure, OperationFailu
 from archec import locks
 from archec.config import Config
 from archec.errors import BusyError, DatabaseError, UsageError
-from archec.index import embedded, following
+from archec.index import embedded, sync
 from archec.index.index import Index
 from archec.progress import Progress
 from archec.store.store import Store
@@ -51,12 +51,12 @@ class Connection:
 
     def refresh(self, progress: Progress) -> None:
         """Catch up for a reader, or leave that to the writer who is at work."""
-        while not following.is_level(self.index, self.store):
+        while not sync.is_level(self.index, self.store):
             with locks.opened(self.lock) as descriptor:
                 if locks.take(descriptor):
                     self.catch_up(progress)
                     return
-            position = following.position_of(self.index)
+            position = sync.position_of(self.index)
             last = next(reversed(self.store.journals()), None)
             reading = position and (position.store, position.sequence)
             if last and not last.packed and reading == (self.store.id, last.sequence):
@@ -65,11 +65,11 @@ class Connection:
 
     def catch_up(self, progress: Progress) -> None:
         """Catch up under the lock, saying so if there is a whole journal or more to read."""
-        position = following.position_of(self.index)
+        position = sync.position_of(self.index)
         far = len(self.store.journals()) > (position.sequence if position else 0)
         if far:
             progress.stage("Bringing the index up to date")
-        following.catch_up(self.index, self.store, progress if far else Progress())
+        sync.catch_up(self.index, self.store, progress if far else Progress())
 
     @contextmanager
     def translated(self, disconnect: Callable[[], None]) -> Iterator[None]:

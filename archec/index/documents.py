@@ -4,11 +4,9 @@ from enum import StrEnum
 
 from msgspec import field
 
-from archec.fetch.model import Hop, Outcome, Validators
+from archec.fetch.jobs import Hop, Outcome, Validators
 from archec.formats.media import Media
-from archec.formats.records import Problem, Refipo
-from archec.index.timeline import at
-from archec.store.events import (
+from archec.model.events import (
     Capture,
     Claimed,
     Copy,
@@ -20,6 +18,8 @@ from archec.store.events import (
     State,
     Strays,
 )
+from archec.model.records import Problem, Refipo
+from archec.model.timeline import at
 
 RANKS = 4
 """A fobi's rank: working paper 0, other 1, and 2 more if it is restricted."""

@@ -6,11 +6,11 @@ from typing import Any
 from pymongo import IndexModel
 from pymongo.database import Database
 
-from archec.fetch.model import Outcome
+from archec.fetch.jobs import Outcome
 from archec.index import documents as d
 from archec.index.table import T, Table, id_range
-from archec.index.timeline import Snapshots
-from archec.store.events import Snapshot
+from archec.model.events import Snapshot
+from archec.model.timeline import Snapshots
 
 SCHEMA = 1
 """An index with another number is rebuilt from the journal."""

@@ -8,9 +8,9 @@ from urllib.parse import unquote
 from archec.batches import batched
 from archec.errors import NotFoundError
 from archec.formats import registry, urls
-from archec.formats.records import Description, normalize_handle
 from archec.index.documents import Fobi, Tobi
 from archec.index.index import Index
+from archec.model.records import Description, normalize_handle
 from archec.scratch import scratch
 
 Describe = Callable[[Tobi], Description]

@@ -9,13 +9,12 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from archec import tists
-from archec.fetch import dates
-from archec.fetch.model import Body, Outcome, Result
+from archec.fetch.http import dates
+from archec.fetch.jobs import Body, Outcome, Result
 from archec.formats import registry
-from archec.formats.decoding import decode
+from archec.formats.charsets import decode
 from archec.formats.media import SNIFF_SIZE, Media, sniff
-from archec.formats.records import Problem
-from archec.formats.scanning import MALFORMED
+from archec.formats.xml_scanner import MALFORMED
 from archec.mirror import limits
 from archec.mirror.folders import Link, spellings
 from archec.mirror.libraries import Library
@@ -23,6 +22,7 @@ from archec.mirror.results import Change, ProblemKind
 from archec.mirror.session import Session, failure
 from archec.mirror.state import File
 from archec.mirror.tree import chunks
+from archec.model.records import Problem
 
 _EMPTIED = re.compile(
     r"(?:\s*+#[^\n\r]*+)++\s*|(?:<[?!][^<>]*>|\s)*+<amf\b[^<>]*>\s*(?:</amf>\s*)?"

@@ -5,9 +5,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from archec.fetch.model import Outcome, Result
-from archec.formats import listing, registry, urls
-from archec.formats.listing import Listing
+from archec.fetch.jobs import Outcome, Result
+from archec.formats import folder_index, registry, urls
+from archec.formats.folder_index import Listing
 from archec.formats.media import Media
 from archec.mirror import limits
 from archec.mirror.libraries import Library
@@ -94,7 +94,7 @@ class Site:
 
     def _move(self, root: str, found: Listing) -> None:
         """Follow an archive to a new address, but not to its institution's home page."""
-        names = (listing.below(link, root) or "" for link in found.links)
+        names = (folder_index.below(link, root) or "" for link in found.links)
         if root.lower().split("/")[-2] != self.roots[0].lower().split("/")[-2] and not any(
             self._library.code_of_file(name, self._library.archive_file) for name in names
         ):
@@ -115,8 +115,8 @@ class Site:
         return folder
 
     def _path(self, url: str) -> str | None:
-        rests = (listing.below(url, root) for root in self.roots)
-        return next((listing.local_path(rest) for rest in rests if rest is not None), None)
+        rests = (folder_index.below(url, root) for root in self.roots)
+        return next((folder_index.local_path(rest) for rest in rests if rest is not None), None)
 
 
 def _listing(result: Result, url: str) -> Listing:
@@ -126,9 +126,9 @@ def _listing(result: Result, url: str) -> Listing:
         raise Trouble(ProblemKind.LIMIT, f"the listing {url} is larger than {size} MiB")
     data = Path(body.path).read_bytes() if body else b""
     if url.startswith("ftp:"):
-        return listing.read_ftp(data, url)
+        return folder_index.read_ftp(data, url)
     if not body or body.media not in (Media.HTML, Media.TEXT):
         raise Trouble(ProblemKind.LISTING, f"{url} is no listing")
     headers = {name.lower() for name, _ in result.hops[-1].headers}
     framed = not headers.isdisjoint({"content-length", "transfer-encoding"})
-    return listing.read_html(data, url, framed=framed)
+    return folder_index.read_html(data, url, framed=framed)

@@ -12,16 +12,16 @@ from urllib.parse import quote, urlencode
 
 from archec import tists
 from archec.errors import UsageError
-from archec.fetch.model import Outcome
+from archec.fetch.jobs import Outcome
 from archec.formats import urls
 from archec.formats.oai import Record, Response
-from archec.formats.records import Problem
 from archec.formats.registry import OAI_SUFFIX
 from archec.mirror import limits
 from archec.mirror.results import Change, ProblemKind, Trouble
 from archec.mirror.session import SILENT, Session, failure
 from archec.mirror.state import File
 from archec.mirror.tree import chunks, walk
+from archec.model.records import Problem
 from archec.units import DAY
 
 OVERLAP = DAY

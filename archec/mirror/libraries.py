@@ -7,8 +7,8 @@ from pathlib import Path
 
 from archec.config import SourceKind
 from archec.formats import redif, registry
-from archec.formats.records import Template
 from archec.mirror.tree import chunks
+from archec.model.records import Template
 
 CORE = "all"
 """The code of the archive that describes all the others."""

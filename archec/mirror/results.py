@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from enum import StrEnum, auto
 
-from archec.fetch.answer import printable
+from archec.fetch.response import printable
 from archec.mirror import limits
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from archec.config import Config, SourceConfig
 from archec.errors import StoreError
 from archec.fetch.fetcher import Fetcher
-from archec.fetch.model import Job, Outcome, Result, Setup, Validators
+from archec.fetch.jobs import Job, Outcome, Result, Setup, Validators
 from archec.mirror import limits
 from archec.mirror.results import Change, ProblemKind, Tally, Trouble
 from archec.mirror.state import State

@@ -13,7 +13,7 @@ from pathlib import Path
 from archec.config import Config
 from archec.errors import UsageError
 from archec.fetch.fetcher import Fetcher
-from archec.formats import listing, urls
+from archec.formats import folder_index, urls
 from archec.mirror import files, limits
 from archec.mirror.archives import Archives
 from archec.mirror.folders import folder_url, is_foreign
@@ -41,7 +41,9 @@ def mirror_file(
     mirror's own. It starts an event loop, so asynchronous code calls it in a thread.
     """
     obj = obj.strip().removeprefix("./")
-    path = None if _NOT_RELATIVE.search(obj) or not obj.isprintable() else listing.local_path(obj)
+    path = (
+        None if _NOT_RELATIVE.search(obj) or not obj.isprintable() else folder_index.local_path(obj)
+    )
     if not path or path.count("/") > limits.DEPTH or is_foreign(path.rpartition("/")[0]):
         raise OutsideArchive(f"{obj[:200]!r} is no file within the archive. Give a relative path.")
     tally = Tally("update")

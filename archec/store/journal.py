@@ -16,8 +16,8 @@ from isal import igzip
 from archec import paths
 from archec.batches import batched
 from archec.errors import StoreError
+from archec.model.events import FORMAT, AnyEvent, Kept, Opened, Sealed, Symlinked
 from archec.store import disk
-from archec.store.events import FORMAT, AnyEvent, Kept, Opened, Sealed, Symlinked
 
 MAX_LINE = 64 * 2**20
 

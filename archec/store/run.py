@@ -10,10 +10,10 @@ import msgspec
 from isal import igzip
 
 from archec import tists
+from archec.model.events import FORMAT, AnyEvent, Ending, Kept, Opened, Sealed, Symlinked
 from archec.store import disk
-from archec.store.events import FORMAT, AnyEvent, Ending, Kept, Opened, Sealed, Symlinked
 from archec.store.journal import DamagedJournal, Journal
-from archec.store.staging import INTENT, Staging
+from archec.store.object_batch import INTENT, Staging
 from archec.store.store import Store
 from archec.version import __version__
 

@@ -15,8 +15,8 @@ from pathlib import Path
 
 from archec import locks, paths, tists
 from archec.errors import BusyError, StoreError
+from archec.model.events import FORMAT
 from archec.store import disk
-from archec.store.events import FORMAT
 from archec.store.journal import Journal, journals
 
 MARKER = "archec.json"

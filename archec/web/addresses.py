@@ -8,7 +8,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from starlette.requests import Request
 
 from archec.errors import UsageError
-from archec.web.refusal import Refusal
+from archec.web.errors import Refusal
 
 Address = IPv4Address | IPv6Address
 

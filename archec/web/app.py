@@ -9,12 +9,12 @@ from starlette.routing import Route
 
 from archec.web import memento
 from archec.web.acis import pidaid, update
-from archec.web.answering import Handler, endpoint
+from archec.web.errors import Refusal
+from archec.web.middleware import Handler, endpoint
 from archec.web.oai import provider
 from archec.web.pages import browse, diff, item, overview, search, signin
-from archec.web.refusal import Refusal
-from archec.web.room import Room
-from archec.web.visit import Visit
+from archec.web.request import Visit
+from archec.web.state import Room
 
 _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml", "redif.xsd": "text/xml"}
 

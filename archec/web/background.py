@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
 from archec.errors import ArchecError
-from archec.index import browsing
+from archec.index import page_queries
 from archec.index.index import Index
 from archec.progress import Progress
 
@@ -57,11 +57,11 @@ class PerRun(Generic[T]):
 
     def __init__(self, compute: Callable[[Index], T]) -> None:
         self._compute = compute
-        self._known: tuple[browsing.Mark, T] | None = None
+        self._known: tuple[page_queries.Mark, T] | None = None
         self._lock = threading.Lock()
 
     def get(self, index: Index) -> T:
-        mark = browsing.mark(index)
+        mark = page_queries.mark(index)
         with self._lock:
             if self._known is None or self._known[0] != mark:
                 self._known = mark, self._compute(index)

@@ -8,12 +8,12 @@ from functools import lru_cache
 from starlette.responses import FileResponse, Response
 
 from archec.formats.media import Media
-from archec.reading.naming import file_names
-from archec.reading.reader import Damaged, Reader
+from archec.model.events import Capture
+from archec.query.file_names import file_names
+from archec.query.reader import Damaged, Reader
 from archec.store import disk
-from archec.store.events import Capture
+from archec.web.request import Visit
 from archec.web.versions import Memento, declared_type
-from archec.web.visit import Visit
 
 _SANDBOX = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # A browser's PDF viewer has an origin of its own, and some do not start in a sandbox.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from archec.index import browsing
+from archec.index import page_queries
 from archec.index.index import Index
 from archec.units import DAY
 
@@ -36,8 +36,8 @@ class Growth:
 
 
 def growth(index: Index) -> Growth:
-    templates = [(tist, new - lost) for tist, new, lost in browsing.template_counts(index)]
-    return Growth(_chart(templates), _chart(list(browsing.file_counts(index))))
+    templates = [(tist, new - lost) for tist, new, lost in page_queries.template_counts(index)]
+    return Growth(_chart(templates), _chart(list(page_queries.file_counts(index))))
 
 
 def _chart(changes: Points) -> Chart | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-from archec.web import refusal
+from archec.web import errors
 
 _MAX_CLIENTS = 100_000
 
@@ -22,7 +22,7 @@ class Allowance:
     def check(self, client: str) -> None:
         wait = self._restored.get(client, 0) - monotonic() - (self._burst - 1) * self._interval
         if wait > 0:
-            raise refusal.later(self._status, self._message, math.ceil(wait))
+            raise errors.later(self._status, self._message, math.ceil(wait))
 
     def spend(self, client: str) -> None:
         with self._lock:
@@ -42,7 +42,7 @@ class Seats:
     @contextmanager
     def taken(self) -> Iterator[None]:
         if not self._free.acquire(blocking=False):
-            raise refusal.later(503, self._message, 5)
+            raise errors.later(503, self._message, 5)
         try:
             yield
         finally:

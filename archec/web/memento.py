@@ -11,10 +11,10 @@ from urllib.parse import unquote
 from starlette.responses import Response
 
 from archec.formats import urls
-from archec.web import content, links, refusal
-from archec.web.refusal import Refusal
+from archec.web import content, errors, links
+from archec.web.errors import Refusal
+from archec.web.request import Visit
 from archec.web.versions import Memento, mementos_of
-from archec.web.visit import Visit
 
 _LINK_FORMAT = "application/link-format"
 _DATE = re.compile(r"[A-Z][a-z]{2}, \d\d [A-Z][a-z]{2} [1-9]\d{3} \d\d:\d\d:\d\d GMT", re.ASCII)
@@ -86,7 +86,7 @@ def _resource(visit: Visit, segments: int, second: int | None = None) -> _Resour
     # A permanent link to a withheld version must not lead to another one instead.
     barred = {m.second for m in held} - {m.second for m in free}
     if url in visit.withheld.urls or second in barred or (held and not free):
-        raise refusal.withheld()
+        raise errors.withheld()
     if not free:
         raise Refusal(404, f"The archive holds no copy of {url}.")
     return _Resource(visit.origin.base, url, free)

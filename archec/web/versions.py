@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from archec.fetch.answer import header
+from archec.fetch.response import header
 from archec.index.documents import Fobi
 from archec.index.index import Index
-from archec.store.events import Capture
+from archec.model.events import Capture
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import archec
-from archec.store.events import Event
+from archec.model.events import Event
 from tests.support.folder import ARCHEC, run_here
 from tests.support.shared import PROJECT
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from archec.config import Access, Config, HostConfig, SourceKind, load, loading
+from archec.config import Access, Config, HostConfig, SourceKind, load, loader
 from archec.errors import UsageError
 
 SOURCE = '[[sources]]\nname = "repec"\nkind = "guildford"\nurl = "http://example.org/"\n'
@@ -150,4 +150,4 @@ def test_file_that_cannot_be_read_is_not_replaced_by_the_defaults():
 
 def test_huge_file_is_refused():
     with pytest.raises(UsageError, match="larger than 16 MiB"):
-        load(write(b"#" * (loading.MAX_SIZE + 1)))
+        load(write(b"#" * (loader.MAX_SIZE + 1)))

@@ -1,53 +1,6 @@
 import pytest
-from pymongo import MongoClient
-
-from archec.index.index import Index
-from tests.custody.support import copy_tree, gather_thrice
-from tests.support.folder import Folder
-from tests.support.http import Server
 
 
 @pytest.fixture(autouse=True)
 def private_cache(monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-
-
-@pytest.fixture
-def reused_collections(monkeypatch):
-    """Empties collections in place of making new ones, which is most of a small index's cost."""
-
-    def empty(index):
-        for table in index.tables.values():
-            table.collection.delete_many({})
-
-    monkeypatch.setattr(Index, "create", empty)
-    monkeypatch.setattr(Index, "drop", empty)
-
-
-@pytest.fixture
-def database(folder):
-    """The folder's index, behind ArchEc's back."""
-    with MongoClient(folder.uri, serverMonitoringMode="poll") as client:
-        yield client.get_default_database()
-
-
-@pytest.fixture(scope="session")
-def gathered(quick_disk, mongodb):
-    folder = Folder(quick_disk / "gathered-thrice", mongodb)
-    with Server() as server:
-        gather_thrice(folder, server)
-    folder.close()
-    return folder.store
-
-
-@pytest.fixture
-def held(folder, gathered):
-    """A working folder whose store has three runs. Its index is made when it is first read."""
-    copy_tree(gathered, folder.store)
-    return folder
-
-
-@pytest.fixture
-def replica(held):
-    assert held.archive.replicate(held.root / "replica").complete
-    return held.root / "replica"

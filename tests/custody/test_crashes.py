@@ -14,13 +14,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from archec import StoreError
-from archec.store.events import Checked
+from archec.model.events import Checked
 from archec.store.store import Store
-from tests.custody.support import ONE, TWO, assert_clean, copy_tree, holdings
-from tests.custody.writes import before_each_write
 from tests.support.folder import as_bytes, paper, read_tree
 from tests.support.http import redirect
 from tests.support.pdfs import pdf
+from tests.support.stores import ONE, TWO, assert_clean, copy_tree, holdings
+from tests.support.writes import before_each_write
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import json
 import subprocess
 from pathlib import Path
 
-from tests.custody.support import assert_clean
 from tests.fixtures.make_store import answers
 from tests.support.folder import paper
+from tests.support.stores import assert_clean
 
 FROZEN = Path(__file__).parents[1] / "fixtures" / "store-v1.tar.gz"
 KINDS = {

@@ -15,11 +15,11 @@ import pytest
 
 from archec import DatabaseError
 from archec.index import embedded
-from archec.store.events import Checked
-from tests.custody.support import assert_clean, holdings
+from archec.model.events import Checked
 from tests.support.folder import ARCHEC, paper
 from tests.support.http import slow
 from tests.support.pdfs import pdf
+from tests.support.stores import assert_clean, holdings
 
 PAPERS = 40
 

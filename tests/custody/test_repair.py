@@ -8,7 +8,10 @@ import pytest
 
 from archec import Fault, StoreError, UsageError
 from archec.store.store import Store
-from tests.custody.support import (
+from tests.support.folder import paper, read_tree
+from tests.support.http import reply
+from tests.support.pdfs import pdf
+from tests.support.stores import (
     ONE,
     assert_clean,
     edit,
@@ -22,9 +25,6 @@ from tests.custody.support import (
     stored,
     unseal,
 )
-from tests.support.folder import paper, read_tree
-from tests.support.http import reply
-from tests.support.pdfs import pdf
 from tests.web.support import room
 
 

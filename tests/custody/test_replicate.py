@@ -9,7 +9,8 @@ import pytest
 
 from archec import Archive, StoreError, UsageError
 from archec.store.store import Store
-from tests.custody.support import (
+from tests.support.folder import paper, read_tree
+from tests.support.stores import (
     ONE,
     assert_clean,
     edit,
@@ -20,8 +21,7 @@ from tests.custody.support import (
     stored,
     unseal,
 )
-from tests.custody.writes import before_each_write
-from tests.support.folder import paper, read_tree
+from tests.support.writes import before_each_write
 
 
 def opened(held, store):

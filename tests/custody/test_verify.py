@@ -9,9 +9,12 @@ import threading
 import pytest
 
 from archec import Archive, BusyError, Fault, UsageError, locks, tists
-from archec.custody import hashing, schedule
+from archec.custody.audit import hashes, schedule
 from archec.store import disk
-from tests.custody.support import (
+from tests.support.folder import paper
+from tests.support.http import document
+from tests.support.pdfs import pdf
+from tests.support.stores import (
     ONE,
     THREE,
     TWO,
@@ -25,9 +28,6 @@ from tests.custody.support import (
     stored,
     unseal,
 )
-from tests.support.folder import paper
-from tests.support.http import document
-from tests.support.pdfs import pdf
 
 
 def found(folder, **options):
@@ -136,9 +136,9 @@ def test_slices_check_the_longest_unchecked_first_and_come_round(
     held, monkeypatch, clock, reused_collections
 ):
     monkeypatch.setattr(schedule, "NAMES_IN_A_PART", 4)
-    checked, check = [], hashing.check
+    checked, check = [], hashes.check
     monkeypatch.setattr(
-        hashing, "check", lambda s, names: checked.extend(n.path for n in names) or check(s, names)
+        hashes, "check", lambda s, names: checked.extend(n.path for n in names) or check(s, names)
     )
     start = clock(tists.now() + 100)
     written = held.archive.verify(max_duration=0)

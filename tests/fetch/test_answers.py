@@ -10,11 +10,11 @@ from dataclasses import replace
 import pytest
 
 from archec.errors import StoreError
-from archec.fetch import dates
 from archec.fetch.fetcher import Fetcher
-from archec.fetch.model import Effect, Hop, Job, Outcome, Validators
+from archec.fetch.http import dates
+from archec.fetch.jobs import Effect, Hop, Job, Outcome, Validators
 from archec.formats.media import Media
-from tests.fetch.harness import PDF, content, pdf
+from tests.support.fetcher import PDF, content, pdf
 from tests.support.http import document, in_turn, raw, redirect, reply
 
 OK = b"HTTP/1.1 200 OK\r\n"
@@ -302,7 +302,7 @@ def test_unwritable_folder_is_our_error_and_not_the_urls(web, server):
 
 MEASURE = """
 import pathlib, re, sys
-from tests.fetch.harness import Harness
+from tests.support.fetcher import Harness
 result = Harness(pathlib.Path(sys.argv[1])).fetch(sys.argv[2])
 pathlib.Path(result.body.path).unlink()
 print(result.body.size, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])

@@ -7,9 +7,9 @@ import brotli
 import pytest
 import zstandard
 
-from archec.fetch.codings import decoded
-from archec.fetch.model import Outcome
-from tests.fetch.harness import PDF, content, page
+from archec.fetch.http.encodings import decoded
+from archec.fetch.jobs import Outcome
+from tests.support.fetcher import PDF, content, page
 from tests.support.http import reply
 
 PACKERS = [

@@ -8,10 +8,10 @@ import pytest
 import trustme
 
 from archec.errors import UsageError
-from archec.fetch import dialer
-from archec.fetch.model import Outcome
-from archec.fetch.resolver import is_public
-from tests.fetch.harness import PDF, closed_port, content, page
+from archec.fetch.jobs import Outcome
+from archec.fetch.net import dialer
+from archec.fetch.net.resolver import is_public
+from tests.support.fetcher import PDF, closed_port, content, page
 from tests.support.http import Server, loopback, redirect
 
 

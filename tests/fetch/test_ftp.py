@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from archec.fetch.model import Job, Outcome
-from tests.fetch.harness import PDF, content, pdf
+from archec.fetch.jobs import Job, Outcome
+from tests.support.fetcher import PDF, content, pdf
 from tests.support.ftp import FtpServer
 from tests.support.http import loopback, redirect
 

@@ -1,10 +1,10 @@
 import pytest
 
-from archec.fetch.model import Job, Outcome
-from archec.fetch.sharelinks import direct_form
+from archec.fetch.jobs import Job, Outcome
+from archec.fetch.share_links import direct_form
 from archec.formats.html import MAX_SIZE, fulltext_link, visible_text
 from archec.formats.media import Media
-from tests.fetch.harness import ABSTRACT, PDF, content, landing, page
+from tests.support.fetcher import ABSTRACT, PDF, content, landing, page
 from tests.support.http import in_turn, loopback, redirect, reply
 
 PASSWORD = '<form><input name="user"><input type="password"></form>'

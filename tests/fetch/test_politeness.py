@@ -8,10 +8,10 @@ from email.utils import formatdate
 import pytest
 
 from archec.config.settings import HostConfig
-from archec.fetch import gates
-from archec.fetch.gatefiles import GateFiles
-from archec.fetch.model import HostReport, Outcome
-from tests.fetch.harness import PDF, pdf, wait_until
+from archec.fetch.jobs import HostReport, Outcome
+from archec.fetch.policy import politeness
+from archec.fetch.policy.host_locks import GateFiles
+from tests.support.fetcher import PDF, pdf, wait_until
 from tests.support.http import Server, in_turn, loopback, redirect, reply, slow
 
 
@@ -140,8 +140,8 @@ def test_long_pause_ends_the_crawl_and_holds_for_the_next(web, server, status, h
 
 
 def test_long_pause_is_waited_for_while_another_share_is_busy(web, server, monkeypatch):
-    monkeypatch.setattr(gates, "PATIENCE", 0.1)
-    monkeypatch.setattr("archec.fetch.lane.PATIENCE", 0.1)
+    monkeypatch.setattr(politeness, "PATIENCE", 0.1)
+    monkeypatch.setattr("archec.crawl.host_queue.PATIENCE", 0.1)
     server["/a"] = reply(status=429, headers={"Retry-After": 0.5})
     server["/busy"] = lambda request: (
         wait_until(lambda: server.requests("/b")) or request.respond(PDF)

@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from archec.fetch.address import Address
-from archec.fetch.model import Job, Outcome
-from tests.fetch.harness import PDF, content
+from archec.fetch.jobs import Job, Outcome
+from archec.fetch.net.addresses import Address
+from tests.support.fetcher import PDF, content
 from tests.support.http import loopback, redirect, reply
 
 

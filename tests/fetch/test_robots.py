@@ -1,10 +1,10 @@
 import pytest
 
 from archec.config.settings import HostConfig
-from archec.fetch import robots
-from archec.fetch.hosts import HostSettings
-from archec.fetch.model import Effect, Outcome
-from tests.fetch.harness import PDF, closed_port, page
+from archec.fetch.jobs import Effect, Outcome
+from archec.fetch.policy import robots
+from archec.fetch.policy.hosts import HostSettings
+from tests.support.fetcher import PDF, closed_port, page
 from tests.support.http import loopback, redirect, reply
 
 RULES = "User-agent: *\nDisallow: /closed\nAllow: /closed/but\n"

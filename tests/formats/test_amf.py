@@ -5,7 +5,7 @@ import pytest
 from lxml import etree
 
 from archec.formats import registry, xml
-from archec.formats.records import MAX_REFIPOS, MAX_TEMPLATE_SIZE, Problem, Refipo, Template
+from archec.model.records import MAX_REFIPOS, MAX_TEMPLATE_SIZE, Problem, Refipo, Template
 from tests.support.shared import shared
 
 TEXT = """<text id="rclis:abc:papers:1">

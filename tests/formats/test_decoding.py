@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from archec.formats.decoding import decode, decode_stream
+from archec.formats.charsets import decode, decode_stream
 
 TEXT = "Title: Zürich’s €5 café\nAbstract: Prices and news, in a text of some length.\n"
 

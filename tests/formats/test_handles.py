@@ -1,6 +1,6 @@
 import pytest
 
-from archec.formats.records import archive_of, normalize_handle, series_of
+from archec.model.records import archive_of, normalize_handle, series_of
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from archec.formats.listing import below, local_path, read_ftp, read_html
+from archec.formats.folder_index import below, local_path, read_ftp, read_html
 
 WEB = "http://example.org/RePEc/abc/"
 FTP = "ftp://example.org/RePEc/abc/"

@@ -3,7 +3,7 @@ from lxml import etree
 
 from archec.formats import registry
 from archec.formats.oai import Record, Response
-from archec.formats.records import Problem, Template
+from archec.model.records import Problem, Template
 from tests.support.shared import shared
 
 OAI = "{http://www.openarchives.org/OAI/2.0/}"

@@ -5,7 +5,7 @@ import unicodedata
 import pytest
 
 from archec.formats import redif, registry
-from archec.formats.records import (
+from archec.model.records import (
     MAX_REFIPOS,
     MAX_TEMPLATE_SIZE,
     Description,

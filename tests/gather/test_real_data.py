@@ -6,8 +6,8 @@ import re
 import zlib
 
 from archec.formats import registry, urls
-from archec.formats.records import normalize_handle
-from archec.store.events import Kept
+from archec.model.events import Kept
+from archec.model.records import normalize_handle
 from tests.support.folder import read_tarball
 from tests.support.http import document, loopback
 from tests.support.pdfs import pdf

@@ -91,7 +91,7 @@ def test_when_no_host_answers_no_failure_is_counted(folder, server, listing):
 
 
 def test_the_delay_holds_across_processes_and_redirects(folder, server, listing, monkeypatch):
-    monkeypatch.setattr("archec.gather.fetching._JOBS_FOR_A_PROCESS", 1)
+    monkeypatch.setattr("archec.gather.files.downloads._JOBS_FOR_A_PROCESS", 1)
     folder.configure("workers = 2", delay=0.1)
     target = server.url("/full.pdf")
     server["/full.pdf"] = pdf()
@@ -105,7 +105,7 @@ def test_the_delay_holds_across_processes_and_redirects(folder, server, listing,
 
 @pytest.mark.parametrize(("stage", "taken"), [("Noting templates", False), ("Indexing", True)])
 def test_a_stop_within_a_snapshot_says_whether_it_is_in(folder, monkeypatch, stage, taken):
-    monkeypatch.setattr("archec.index.following.SIZE", 5)
+    monkeypatch.setattr("archec.index.sync.SIZE", 5)
     folder.load("2001-01-01", {"abc/1.rdf": "".join(map(paper, range(60)))})
     tarball, stages = folder.tarball("2002-01-01", {"abc/1.rdf": paper("new")}), []
     progress = Progress()

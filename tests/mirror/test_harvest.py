@@ -7,9 +7,9 @@ from lxml import etree
 
 from archec.config import SourceConfig, SourceKind
 from archec.formats import registry
-from archec.formats.records import Template
 from archec.mirror import limits
 from archec.mirror.run import mirror
+from archec.model.records import Template
 from archec.progress import Progress
 from tests.mirror.support import configure, contents, error, identify, page, record, run
 from tests.support.http import in_turn, reply

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 from archec.config import HostConfig, SourceKind
 from archec.formats import registry
-from archec.formats.decoding import decode
+from archec.formats.charsets import decode
 from archec.mirror.libraries import LIBRARIES
 from tests.mirror.support import (
     apache,

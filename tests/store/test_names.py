@@ -7,7 +7,7 @@ import pytest
 from archec import paths
 from archec.sources.tree import key_of
 from archec.store import names
-from archec.store.staging import Staging
+from archec.store.object_batch import Staging
 from archec.store.store import Store
 
 

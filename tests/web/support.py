@@ -12,7 +12,7 @@ from lxml import etree, html
 from archec import Archive
 from archec.config.settings import Access, ServeConfig
 from archec.progress import Progress
-from archec.web.serving import serving
+from archec.web.server import serving
 from tests.support.folder import Folder, paper
 from tests.support.http import Server, document, redirect
 from tests.support.pdfs import pdf

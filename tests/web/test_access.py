@@ -6,7 +6,7 @@ from archec import tists
 from archec.errors import UsageError
 from archec.formats.crosswalks import FORMATS
 from archec.formats.emails import hide
-from archec.web import keys
+from archec.web import auth
 from tests.web.support import (
     BEARER,
     ELSEWHERE,
@@ -74,7 +74,7 @@ def test_cookie_cannot_be_altered_and_expires(world, monkeypatch):
         client.cookies.clear()
         assert client.get(link, headers={"Cookie": cookie}).status_code == 200
         assert client.get(link, headers={"Cookie": cookie.replace("=", "=9")}).status_code == 401
-        later = tists.now() + keys.SESSION + 1
+        later = tists.now() + auth.SESSION + 1
         monkeypatch.setattr(tists, "now", lambda: later)
         assert client.get(link, headers={"Cookie": cookie}).status_code == 401
 

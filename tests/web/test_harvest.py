@@ -10,7 +10,7 @@ from sickle.iterator import OAIResponseIterator
 
 from archec import tists
 from archec.formats.crosswalks import FORMATS
-from archec.formats.records import normalize_handle
+from archec.model.records import normalize_handle
 from archec.web.oai.arguments import handle_of
 from tests.support.folder import Folder, paper
 from tests.support.shared import shared

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import pytest
 from lxml import html
 
-from archec.web import comparing
+from archec.web import text_diff
 from archec.web.pages import browse, overview
 from tests.support.folder import paper
 from tests.web.support import (
@@ -105,12 +105,12 @@ def test_difference_marks_the_words_that_changed(world, client):
 
 
 def test_difference_of_long_texts_looks_only_where_they_differ():
-    lines = [f"line {number}" for number in range(3 * comparing.MAX_LINES)]
+    lines = [f"line {number}" for number in range(3 * text_diff.MAX_LINES)]
     old = "\n".join(lines)
-    (hunk,) = comparing.hunks(old, old.replace("line 50000\n", "line 50000 more\n"))
+    (hunk,) = text_diff.hunks(old, old.replace("line 50000\n", "line 50000 more\n"))
     assert [line.side for line in hunk] == [*["same"] * 3, "old", "new", *["same"] * 3]
-    with pytest.raises(comparing.TooLong):
-        comparing.hunks(old, old.upper())
+    with pytest.raises(text_diff.TooLong):
+        text_diff.hunks(old, old.upper())
 
 
 def test_persons_page_lists_their_works(client):

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from archec.index import catalogue
-from archec.web import cataloguer
+from archec.web import search_indexer
 from archec.web.pages import search
 from tests.support.folder import paper
 from tests.web.support import GONE, MOVED, REVISED, TWIN, item, room, text_of
@@ -55,7 +55,7 @@ def test_many_matches_come_in_pages_and_are_cut(client, monkeypatch):
 
 
 def test_catalogue_follows_gatherings_and_outlives_a_reindex(folder, monkeypatch):
-    monkeypatch.setattr(cataloguer, "BATCH", 2)
+    monkeypatch.setattr(search_indexer, "BATCH", 2)
     files = {f"abc/wpaper/{n}.rdf": paper(n, title="Apples") for n in range(1, 6)}
     folder.load("2020-01-01", files)
     with room(folder) as client:

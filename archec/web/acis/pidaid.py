@@ -5,8 +5,8 @@ from starlette.responses import Response
 from archec.formats.crosswalks import text
 from archec.index import lookup
 from archec.index.documents import Tobi
-from archec.web import links, refusal
-from archec.web.visit import Visit
+from archec.web import errors, links
+from archec.web.request import Visit
 
 MAX_PEOPLE = 15
 
@@ -22,7 +22,7 @@ def identify(visit: Visit) -> Response:
         return _answer("<list/>")
     with visit.room.searches.taken():
         if not (cataloguer.catch_up(visit.reader) or cataloguer.is_filled):
-            raise refusal.later(503, "The catalogue of people is still being made.", 30)
+            raise errors.later(503, "The catalogue of people is still being made.", 30)
         spare = len(visit.withheld.handles)
         handles = cataloguer.catalogue.people(
             last, first, email, named.id if named else "", MAX_PEOPLE + 1 + spare

@@ -3,11 +3,11 @@
 from starlette.responses import PlainTextResponse, Response
 
 from archec.errors import ArchecError, UsageError
-from archec.formats.records import normalize_handle
 from archec.gather import requests
 from archec.mirror.update import OutsideArchive, mirror_file
-from archec.web.refusal import Refusal
-from archec.web.visit import Visit
+from archec.model.records import normalize_handle
+from archec.web.errors import Refusal
+from archec.web.request import Visit
 
 
 def update(visit: Visit) -> Response:

@@ -11,7 +11,7 @@ import msgspec
 
 from archec import tists
 from archec.errors import UsageError
-from archec.formats.records import normalize_handle
+from archec.model.records import normalize_handle
 
 _WORD = r"[A-Za-z0-9_.!~*'()-]+"
 _SET = rf"{_WORD}(?::{_WORD})*"

@@ -7,7 +7,7 @@ back of a harvester who came in between. So until a run ends, what it has brough
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from archec.index import browsing
+from archec.index import page_queries
 from archec.index.documents import RunEntry, Tobi
 from archec.index.index import Index
 
@@ -20,21 +20,21 @@ class Datestamps:
     def of(self, tobis: Iterable[Tobi]) -> dict[int, int]:
         """By `learnt`."""
         learnt = {tobi.learnt for tobi in tobis}
-        runs = browsing.runs_at(self.index, learnt)
+        runs = page_queries.runs_at(self.index, learnt)
         return {tist: self._end(runs[tist]) if tist in runs else tist for tist in learnt}
 
     def learnt_from(self, second: int) -> int:
         """The least `learnt` whose datestamp is not before `second`."""
-        run = browsing.run_until(self.index, second - 1)
+        run = page_queries.run_until(self.index, second - 1)
         return run.tist if run and self._end(run) >= second else second
 
     def learnt_until(self, second: int) -> int:
         """The greatest `learnt` whose datestamp is not after `second`."""
-        run = browsing.run_until(self.index, second)
+        run = page_queries.run_until(self.index, second)
         return run.tist - 1 if run and self._end(run) > second else second
 
     def earliest(self) -> int:
-        first = browsing.first_run(self.index)
+        first = page_queries.first_run(self.index)
         return first.tist if first else self.now
 
     def _end(self, run: RunEntry) -> int:

@@ -14,7 +14,7 @@ from archec.web.oai import arguments as a
 from archec.web.oai import records
 from archec.web.oai.arguments import OaiError
 from archec.web.oai.datestamps import Datestamps
-from archec.web.visit import Visit
+from archec.web.request import Visit
 
 _NAMESPACE = "http://www.openarchives.org/OAI/2.0/"
 _NO_CONTACT = "nobody@archec.invalid"

@@ -7,13 +7,13 @@ from itertools import islice
 from archec import tists
 from archec.formats import registry
 from archec.formats.crosswalks import FORMATS, Format, Item, tags
-from archec.formats.records import Refipo, archive_of, normalize_handle, series_of
-from archec.index import browsing
+from archec.index import page_queries
 from archec.index.documents import Tobi
+from archec.model.records import Refipo, archive_of, normalize_handle, series_of
 from archec.web.oai import arguments as a
 from archec.web.oai.arguments import Cursor, OaiError
 from archec.web.oai.datestamps import Datestamps
-from archec.web.visit import Visit
+from archec.web.request import Visit
 
 PAGE = 500
 PAGE_SIZE = 4 * 2**20
@@ -73,7 +73,7 @@ def _cursor(arguments: dict[str, str], stamps: Datestamps) -> Cursor:
 
 def _following(visit: Visit, cursor: Cursor) -> Iterator[Tobi]:
     index, after = visit.reader.index, (cursor.learnt, cursor.handle)
-    while tobis := browsing.learnt_after(index, after, PAGE + 1, cursor.until, cursor.set):
+    while tobis := page_queries.learnt_after(index, after, PAGE + 1, cursor.until, cursor.set):
         yield from (tobi for tobi in tobis if not visit.withheld.above(tobi.id))
         last = tobis[-1]
         above = visit.withheld.above(last.id)

@@ -6,14 +6,15 @@ from starlette.responses import Response
 
 from archec import tists
 from archec.errors import NotFoundError
-from archec.formats.records import archive_of, series_of
-from archec.index import browsing, tallies, timeline
+from archec.index import page_queries, tallies
 from archec.index.documents import Tobi
 from archec.index.lookup import handle_prefix
-from archec.reading.status import Coverage, coverage_from
-from archec.web import refusal
-from archec.web.rendering import page
-from archec.web.visit import Listed, Visit
+from archec.model import timeline
+from archec.model.records import archive_of, series_of
+from archec.query.status import Coverage, coverage_from
+from archec.web import errors
+from archec.web.render import page
+from archec.web.request import Listed, Visit
 
 ON_A_PAGE = 100
 MAX_LOOKED_AT = 2000
@@ -39,7 +40,7 @@ def within(visit: Visit) -> Response:
     """An archive's series; else the templates under a handle, or with `*` all that start alike."""
     id, index = handle_prefix(visit.request.path_params["id"]), visit.reader.index
     if visit.withheld.above(id.rstrip("*")):
-        raise refusal.withheld()
+        raise errors.withheld()
     series = f"{tallies.SERIES} {id}:"
     if id == archive_of(id) and index.tallies.page(series, limit=1):
         groups, last = _groups(visit, series)
@@ -82,7 +83,7 @@ def _groups(visit: Visit, prefix: str) -> tuple[list[Group], str]:
     keys = [
         key
         for key in counts
-        if tist == tists.NEVER or browsing.may_have_had(index, key, tist, _PROBE)
+        if tist == tists.NEVER or page_queries.may_have_had(index, key, tist, _PROBE)
     ]
     rows = visit.looked_up(keys, tist)
     groups = [Group(row, coverage_from(row.handle, counts[row.handle])) for row in rows]

@@ -4,12 +4,12 @@ from starlette.responses import Response
 
 from archec import texts, tists
 from archec.errors import NotFoundError
-from archec.index import timeline
 from archec.index.documents import Fobi, Tobi
-from archec.web import comparing
+from archec.model import timeline
+from archec.web import text_diff
 from archec.web.pages.timelines import Step, steps_of
-from archec.web.rendering import page
-from archec.web.visit import Visit
+from archec.web.render import page
+from archec.web.request import Visit
 
 
 def diff(visit: Visit) -> Response:
@@ -26,8 +26,8 @@ def diff(visit: Visit) -> Response:
     with visit.room.comparisons.taken():
         old_text, new_text = (_text(visit, obi, step) for step in (old, new))
         try:
-            hunks = comparing.hunks(old_text or "", new_text or "")
-        except comparing.TooLong:
+            hunks = text_diff.hunks(old_text or "", new_text or "")
+        except text_diff.TooLong:
             hunks = None
     handles = obi.handles[:1] if isinstance(obi, Fobi) else (obi.id,)
     return page(
@@ -39,7 +39,7 @@ def diff(visit: Visit) -> Response:
         hunks=hunks,
         unreadable=[step for step, text in ((old, old_text), (new, new_text)) if text is None],
         trail=visit.looked_up(handles),
-        max_lines=comparing.MAX_LINES,
+        max_lines=text_diff.MAX_LINES,
     )
 
 

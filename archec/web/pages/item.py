@@ -7,15 +7,15 @@ from starlette.responses import PlainTextResponse, Response
 from archec import tists
 from archec.errors import NotFoundError
 from archec.formats import registry
-from archec.index import timeline
 from archec.index.documents import Fobi, Tobi
 from archec.index.lookup import fobis_named_by
-from archec.reading.selection import Standing, standing
-from archec.store.events import State
+from archec.model import timeline
+from archec.model.events import State
+from archec.query.selection import Standing, standing
 from archec.web.pages.browse import trail
 from archec.web.pages.timelines import Step, steps_of
-from archec.web.rendering import page
-from archec.web.visit import Visit
+from archec.web.render import page
+from archec.web.request import Visit
 
 WORKS_ON_A_PAGE = 100
 

@@ -6,10 +6,10 @@ from starlette.responses import Response
 
 from archec import tists
 from archec.index.documents import Fobi
-from archec.reading import status as reports
+from archec.query import status as reports
 from archec.units import DAY
-from archec.web.rendering import page
-from archec.web.visit import Listed, Visit
+from archec.web.render import page
+from archec.web.request import Listed, Visit
 
 LAST_RUNS = 8
 ON_THE_OVERVIEW = 6

@@ -8,8 +8,8 @@ from archec.errors import NotFoundError
 from archec.index import lookup
 from archec.index.catalogue import MAX_MATCHES
 from archec.web import links
-from archec.web.rendering import page
-from archec.web.visit import Visit
+from archec.web.render import page
+from archec.web.request import Visit
 
 ON_A_PAGE = 50
 

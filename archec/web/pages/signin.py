@@ -4,8 +4,8 @@ import re
 
 from starlette.responses import RedirectResponse, Response
 
-from archec.web.rendering import page
-from archec.web.visit import Visit
+from archec.web.render import page
+from archec.web.request import Visit
 
 _OWN_PATH = re.compile(r"/(?![/\\])[!-~]*")
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from markupsafe import Markup, escape
 
-from archec.index import timeline
 from archec.index.documents import Fobi, Tobi
-from archec.store.events import Capture, Incidence
+from archec.model import timeline
+from archec.model.events import Capture, Incidence
 from archec.web import links
+from archec.web.request import Door, Visit
 from archec.web.versions import versions_of
-from archec.web.visit import Door, Visit
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,174 @@
+"""Many jobs, shared out by host among processes or machines."""
+
+import os
+import pickle
+import time
+from collections.abc import Iterable
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Self
+
+from archec.crawl import job_files, outage
+from archec.crawl.crawl_folder import Scratch
+from archec.crawl.messages import Assignment, Backlog, Ending, run_share
+from archec.crawl.result_log import ONLINE, Tail
+from archec.errors import ArchecError
+from archec.fetch.jobs import HostReport, Job, Result, Setup
+from archec.fetch.policy.host_locks import Lock
+
+BATCH = 2000
+
+_POLL_INTERVAL = 0.02
+_WAIT_AT_EXIT = 10
+
+_presences: set[Lock] = set()
+
+
+def _drop_presences() -> None:
+    """A forked worker must not keep its coordinator's lock, and so seem to keep it alive."""
+    while _presences:
+        _presences.pop().close()
+
+
+os.register_at_fork(after_in_child=_drop_presences)
+
+
+@dataclass(slots=True)
+class _Share:
+    number: int
+    future: Future[Ending]
+    tail: Tail
+    doubts: list[Result | HostReport] = field(default_factory=list)
+    drained: bool = False
+
+
+class Crawl:
+    """Use it as `with Crawl(...) as crawl`: `start` once, then `poll` until `done`.
+
+    `folder` is fresh, and every worker of `executor` can reach it. The caller deletes it later,
+    along with the downloads of any results that it did not take.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        folder: Path,
+        executor: Executor,
+        shares: int,
+        backlog: Backlog | None = None,
+    ) -> None:
+        self.done = False
+        """All shares have ended, and `poll` has returned all that they reported."""
+        self.offline = False
+        """It ended because our own network is down."""
+        self.out_of_space = False
+        self._setup = replace(
+            setup, downloads=setup.downloads.absolute(), gates=setup.gates.absolute()
+        )
+        self._scratch = Scratch(folder.absolute())
+        self._executor = executor
+        self._wanted_shares = max(1, min(shares, setup.config.connections))
+        self._backlog = backlog or Backlog()
+        self._shares: list[_Share] = []
+        self._ready: list[Result | HostReport] = []
+        self._stopped = self._concluded = False
+
+    def __enter__(self) -> Self:
+        self._scratch.folder.mkdir(parents=True, exist_ok=True)
+        self._presence = Lock(str(self._scratch.presence))
+        self._presence.take()
+        _presences.add(self._presence)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        _presences.remove(self._presence)
+        self._presence.close()
+        wait([share.future for share in self._shares], _WAIT_AT_EXIT)
+
+    def start(self, jobs: Iterable[Job], min_free_space: int = 0) -> int:
+        """Take jobs that are grouped by host, in order of priority, and return their number."""
+        with open(self._scratch.plan, "wb") as file:
+            queues = job_files.spool(jobs, file)
+        parts = job_files.divide(queues, self._wanted_shares)
+        config, token = self._setup.config, os.urandom(4).hex()
+        for number, part in enumerate(parts):
+            self._scratch.queues(number).write_bytes(pickle.dumps(part))
+            self._scratch.results(number).touch()
+            connections = len(range(number, config.connections, len(parts)))
+            assignment = Assignment(
+                setup=replace(self._setup, config=replace(config, connections=connections)),
+                scratch=self._scratch,
+                number=number,
+                shares=len(parts),
+                prefix=f"{token}-{number}-",
+                min_free_space=min_free_space,
+                backlog=self._backlog,
+            )
+            future = self._executor.submit(run_share, assignment)
+            self._shares.append(_Share(number, future, Tail(self._scratch.results(number))))
+        self.done = not parts
+        return sum(queue.count for queue in queues)
+
+    def poll(self, timeout: float) -> list[Result | HostReport]:
+        """What has finished, waiting up to `timeout` seconds for something.
+
+        If a share failed, its error is raised after all that was finished has been returned.
+        """
+        end = time.monotonic() + timeout
+        while not self._concluded and len(self._ready) < BATCH:
+            self._collect()
+            if all(share.drained for share in self._shares):
+                if self._ready:
+                    break
+                self._conclude()
+            elif self._ready or time.monotonic() >= end:
+                break
+            else:
+                time.sleep(max(0, min(_POLL_INTERVAL, end - time.monotonic())))
+        batch, self._ready = self._ready[:BATCH], self._ready[BATCH:]
+        self.done = self._concluded and not self._ready
+        return batch
+
+    def stop(self) -> None:
+        """Make the shares abandon what is in flight. `poll` still returns what was finished."""
+        self._stopped = True
+        self._scratch.stop()
+
+    def _collect(self) -> None:
+        limit = max(1, BATCH // max(1, len(self._shares)))
+        for share in self._shares:
+            # Asked before reading, or the last entries could be missed.
+            ended = share.future.done()
+            if ended and (share.future.cancelled() or share.future.exception()):
+                self.stop()
+            entries = share.tail.read(limit)
+            share.drained = ended and len(entries) < limit
+            for entry in entries:
+                if entry == ONLINE:
+                    self._ready += share.doubts
+                    share.doubts.clear()
+                for item in entry.items:
+                    (share.doubts if outage.in_doubt(item) else self._ready).append(item)
+            if entries:
+                self._scratch.acknowledge(share.number, share.tail.offset)
+
+    def _conclude(self) -> None:
+        try:
+            endings = [share.future.result() for share in self._shares]
+        except (BrokenExecutor, CancelledError) as error:
+            raise ArchecError(
+                "A fetching process ended abruptly, perhaps for lack of memory. "
+                "Run again to fetch the rest."
+            ) from error
+        self._concluded = True
+        self.out_of_space = any(ending.out_of_space for ending in endings)
+        cut_short = self._stopped or self.out_of_space
+        evidence = [ending.evidence for ending in endings]
+        # Live hosts are slower to answer than dead ones to fail, so a part of a crawl proves less.
+        self.offline = (
+            any(e.offline for e in evidence) if cut_short else outage.is_offline(evidence)
+        )
+        if not self.offline and not cut_short:
+            self._ready += [item for share in self._shares for item in share.doubts]

@@ -1,0 +1,158 @@
+"""An audit's work, part by part, for as long as there is time."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from archec.batches import batched
+from archec.custody.audit import hashes
+from archec.custody.audit.findings import Findings
+from archec.custody.audit.index_check import IndexAudit
+from archec.custody.audit.inventory import Catalogue
+from archec.custody.audit.journal_check import Chain
+from archec.custody.audit.schedule import Kind, Part, Schedule
+from archec.custody.audit.strays import Strays
+from archec.custody.repair import Repairer
+from archec.custody.results import Fault, Finding
+from archec.errors import ArchecError, BusyError
+from archec.progress import Progress
+from archec.store.stop import Stoppable, Stopped
+from archec.store.store import Store
+from archec.workers import Workers
+
+_SAVE_EVERY = 300
+_TASKS_FOR_A_WORKER = 2
+
+_Task = tuple[int, Future[tuple[list[hashes.Flaw], int]]]
+
+
+@dataclass
+class Audit:
+    store: Store
+    catalogue: Catalogue
+    chain: Chain
+    schedule: Schedule
+    index: IndexAudit
+    findings: Findings
+    repairer: Repairer | None
+    progress: Progress
+    stop: Callable[[], bool]
+    deadline: float | None
+    save: Callable[[], None]
+    checked: int = 0
+    bytes_read: int = 0
+    index_checked: bool = False
+    done: set[str] = field(default_factory=set)
+    _started: bool = False
+    _saved: float = field(default_factory=time.monotonic)
+
+    def run(self, workers: Workers) -> None:
+        parts = self.schedule.in_turn()
+        if self.deadline is None:
+            parts.sort(key=lambda part: part.kind)
+        # Without all the journals, neither a file's being stray nor the index can be judged.
+        parts = [part for part in parts if part.kind is Kind.OBJECTS or self.chain.is_sound]
+        newest = self.chain.newest
+        strays = Strays(self.store, self.catalogue, newest.sequence if newest else 0)
+        self._note_strays(strays.at_the_top(), movable=False)
+        if self.index.trouble:
+            self._note_index(self.index.trouble)
+        with suppress(Stopped):
+            for kind, stretch in groupby(parts, key=lambda part: part.kind):
+                if self._time_is_up():
+                    break
+                if kind is Kind.OBJECTS:
+                    self._objects(list(stretch), workers)
+                elif kind is Kind.FOLDER:
+                    self._folders(stretch, strays)
+                else:
+                    self._index(next(stretch))
+
+    def _time_is_up(self) -> bool:
+        """An audit does one part at least, so that even the shortest ones come round."""
+        late = self.deadline is not None and time.monotonic() >= self.deadline
+        return self.stop() or (late and self._started)
+
+    def _objects(self, parts: Sequence[Part], workers: Workers) -> None:
+        self.progress.stage("Checking files", sum(len(part.ids) for part in parts))
+        waiting: deque[tuple[Part, list[_Task]]] = deque()
+        with workers.threads() as executor:
+            for part in parts:
+                if self._time_is_up():
+                    break
+                self._started = True
+                batches = batched(self.catalogue.first_held_within(part.ids), 10_000)
+                tasks = [(len(b), executor.submit(hashes.check, self.store, b)) for b in batches]
+                waiting.append((part, tasks))
+                if len(waiting) > workers.count * _TASKS_FOR_A_WORKER:
+                    self._collect(*waiting.popleft())
+            while waiting and not self.stop():
+                self._collect(*waiting.popleft())
+
+    def _collect(self, part: Part, tasks: Sequence[_Task]) -> None:
+        problems = self.findings.problems
+        for count, task in tasks:
+            try:
+                flaws, size = task.result()
+            except FileNotFoundError:
+                raise ArchecError(
+                    f"a worker does not see the store at {self.store.root}."
+                ) from None
+            self.checked += count
+            self.bytes_read += size
+            self.progress.advance(count, size)
+            found = [Finding(flaw.fault, flaw.name.path, flaw.detail) for flaw in flaws]
+            if self.repairer and flaws:
+                found = self.repairer.logged(found, self.repairer.objects(flaws))
+            for finding, flaw in zip(found, flaws, strict=True):
+                folder, _, name = finding.path.rpartition("/")
+                self.findings.add(finding, f"{folder}/{flaw.name.target or name}")
+        self._finish(part, problems)
+
+    def _folders(self, parts: Iterable[Part], strays: Strays) -> None:
+        self.progress.stage("Looking for stray files")
+        for part in parts:
+            if self._time_is_up():
+                return
+            problems = self.findings.problems
+            for paths in batched(strays.below(part.key, Stoppable(self.progress, self.stop))):
+                self._note_strays(paths)
+            self._finish(part, problems)
+
+    def _note_strays(self, paths: Sequence[str], movable: bool = True) -> None:
+        """What a person put at the top of the store is left for a person to move."""
+        found = [Finding(Fault.STRAY, path, "no journal accounts for it") for path in paths]
+        if self.repairer and movable:
+            found = self.repairer.logged(found, self.repairer.strays(paths))
+        for finding in found:
+            self.findings.add(finding)
+
+    def _index(self, part: Part) -> None:
+        problems, self._started = self.findings.problems, True
+        if self.index.exists:
+            try:
+                watched = Stoppable(self.progress, self.stop)
+                self._note_index(self.index.compare(watched, self._time_is_up))
+            except BusyError as error:
+                self.progress.note(f"The index is left for the next audit: {error}.")
+                return
+            self.index_checked = True
+        self._finish(part, problems)
+
+    def _note_index(self, found: list[Finding]) -> None:
+        if found and self.repairer and self.chain.is_sound and (repair := self.index.rebuild()):
+            found = self.repairer.logged(found, {finding.path: repair for finding in found})
+        for finding in found:
+            self.findings.add(finding)
+
+    def _finish(self, part: Part, problems_before: int) -> None:
+        self._started = True
+        self.done.add(part.key)
+        self.schedule.done(part, sound=self.findings.problems == problems_before)
+        if time.monotonic() - self._saved > _SAVE_EVERY:
+            self.save()
+            self._saved = time.monotonic()

@@ -1,0 +1,90 @@
+"""The index's part in an audit: a witness of the newest journal, and a thing to check."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import msgspec
+
+from archec.custody.results import Fault, Finding
+from archec.errors import ArchecError, BusyError
+from archec.index import comparison, sync
+from archec.index.documents import Position
+from archec.progress import Progress
+from archec.store.chain import Witness
+from archec.store.store import Store
+from archec.workspace import Workspace
+
+MAX_FINDINGS = 1000
+
+# A wrong document can trip the code that applies an event to it in any of these ways.
+_TROUBLE = (ArchecError, msgspec.MsgspecError, ValueError, LookupError)
+
+
+class IndexAudit:
+    """Make it before listing the journals, so that it cannot know a later one than those."""
+
+    def __init__(self, workspace: Workspace, store: Store) -> None:
+        self._workspace, self._store = workspace, store
+        self._position: Position | None = None
+        self.trouble: list[Finding] = []
+        """What keeps the index from being compared."""
+        self.is_foreign = False
+        try:
+            with workspace.connected(store) as connection:
+                self._position = sync.position_of(connection.index)
+        except _TROUBLE as error:
+            self.trouble = [_unusable(error)]
+        if self._position and self._position.store != store.id:
+            self._position, self.is_foreign = None, True
+            detail = "it belongs to another store. Name another database in mongodb_uri"
+            self.trouble = [Finding(Fault.INDEX, "index", detail)]
+
+    @property
+    def exists(self) -> bool:
+        return self._position is not None
+
+    def witnesses(self, after: int) -> list[Witness]:
+        """Only where there is no better one, since the index is the likelier to be wrong."""
+        position = self._position
+        latest = max([after + 1, *(journal.sequence for journal in self._store.journals())])
+        if position and position.sequence >= latest:
+            return [Witness("the index", position.sequence, position.sha256)]
+        return []
+
+    def compare(self, progress: Progress, time_is_up: Callable[[], bool]) -> list[Finding]:
+        """Raises `Stopped` or `BusyError` if it does not get to the end."""
+        try:
+            return list(self._differences(progress, time_is_up))
+        except BusyError:
+            raise
+        except _TROUBLE as error:
+            return [_unusable(error)]
+
+    def start_over(self) -> None:
+        if self.exists:
+            with self._workspace.connected(self._store) as connection:
+                comparison.discard(connection)
+
+    def rebuild(self) -> str | None:
+        """What was done, or None if this is no cure."""
+        if self.is_foreign:
+            return None
+        try:
+            self._workspace.reindex()
+        except ArchecError as error:
+            self._workspace.progress.warn(f"the index was not rebuilt: {error}")
+            return None
+        return "the index was rebuilt from the journal"
+
+    def _differences(self, progress: Progress, time_is_up: Callable[[], bool]) -> Iterator[Finding]:
+        with self._workspace.connected(self._store) as connection:
+            progress.stage("Checking the index")
+            second = comparison.build(connection, progress, time_is_up)
+            wrong = list(islice(comparison.differences(connection, second, progress), MAX_FINDINGS))
+            comparison.discard(connection)
+        for collection, id, fault in wrong:
+            yield Finding(Fault.INDEX, f"{collection} {id}", f"it {fault}")
+
+
+def _unusable(error: Exception) -> Finding:
+    return Finding(Fault.INDEX, "index", f"it cannot be used: {str(error).rstrip('.')}")

@@ -1,0 +1,93 @@
+"""The parts of an audit, and whose turn it is: the longest unchecked go first."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from archec import tists
+from archec.custody.audit.inventory import Catalogue
+from archec.store import audit
+from archec.store.journal import Journal
+from archec.store.store import Store
+
+NAMES_IN_A_PART = 256
+
+_DIRECTORY = re.compile(r"[0-9]{3}")
+
+
+class Kind(IntEnum):
+    OBJECTS = 0
+    FOLDER = 1
+    """The search for stray files below one top directory."""
+    INDEX = 2
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: Kind
+    key: str
+    written: int
+    """The tist that counts as its check until it gets one."""
+    ids: range = range(0)
+
+
+class Schedule:
+    def __init__(
+        self, store: Store, journals: Sequence[Journal], catalogue: Catalogue, is_whole: bool
+    ) -> None:
+        """Unless the catalogue `is_whole`, some files are unknown, and stay as old as they were."""
+        now = tists.now()
+        self.parts = list(_parts(store, journals, catalogue, now))
+        self.checks = audit.read_checks(store)
+        # A check dated in the future comes from a wrong clock, and must not put off the next.
+        self.checks.checked = {k: t for k, t in self.checks.checked.items() if t <= now}
+        self._unknown_since = None if is_whole else audit.oldest_check(store)
+
+    def in_turn(self) -> list[Part]:
+        """What is suspect, and then by age."""
+        order = {key: number for number, key in enumerate(self.checks.checked)}
+        suspect = self.checks.suspect
+        return sorted(
+            self.parts,
+            key=lambda p: (p.key not in suspect, self._last(p), order.get(p.key, -1), p.kind),
+        )
+
+    def suspect(self, ids: range) -> None:
+        """Let these names, and the index, go first."""
+        self.checks.suspect.update(
+            p.key for p in self.parts if p.kind is Kind.INDEX or (p.ids and p.ids[0] in ids)
+        )
+
+    def done(self, part: Part, sound: bool) -> None:
+        self.checks.checked.pop(part.key, None)
+        self.checks.checked[part.key] = tists.now()
+        (self.checks.suspect.discard if sound else self.checks.suspect.add)(part.key)
+
+    def oldest_check(self) -> int | None:
+        times = [self._last(part) for part in self.parts if part.kind is Kind.OBJECTS]
+        return min(filter(None, (*times, self._unknown_since)), default=None)
+
+    def _last(self, part: Part) -> int:
+        return self.checks.checked.get(part.key, part.written)
+
+
+def is_directory(name: str) -> bool:
+    """Whether a name at the top of a store starts the directory of a tist."""
+    return bool(_DIRECTORY.fullmatch(name))
+
+
+def _parts(
+    store: Store, journals: Sequence[Journal], catalogue: Catalogue, now: int
+) -> Iterator[Part]:
+    for journal in journals:
+        ids = catalogue.ids.get(journal.sequence, range(0))
+        for start in range(0, len(ids), NAMES_IN_A_PART):
+            key = f"objects {journal.sequence} {start}"
+            written = min(journal.tist, now)
+            yield Part(Kind.OBJECTS, key, written, ids[start : start + NAMES_IN_A_PART])
+    first = min(journals[0].tist, now) if journals else now
+    for name in sorted(filter(is_directory, os.listdir(store.root))):
+        yield Part(Kind.FOLDER, name, first)
+    yield Part(Kind.INDEX, "index", first)

@@ -1,0 +1,88 @@
+"""Repairs. Nothing is written in place and nothing is deleted, and each is logged as it is made."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from archec import paths
+from archec.custody.audit.hashes import Flaw
+from archec.custody.audit.inventory import Catalogue
+from archec.custody.copier import Copier
+from archec.custody.other_chain import OtherChain
+from archec.custody.results import Finding
+from archec.errors import StoreError, UsageError
+from archec.store import disk, intake
+from archec.store.audit import Log
+from archec.store.chain import Link, read_link
+from archec.store.run import salvage
+from archec.store.store import ASIDE, MARKER, Store
+
+
+class Repairer:
+    def __init__(self, store: Store, other: Store, catalogue: Catalogue, log: Log) -> None:
+        self._store, self._other, self._catalogue, self._log = store, other, catalogue, log
+        self.chain = OtherChain(other)
+
+    def objects(self, flaws: Sequence[Flaw]) -> dict[str, str]:
+        """What was done, by path."""
+        sources: dict[str, str | None] = {}
+        hopeless: set[str] = set()
+        with intake.taking_in(self._store) as staging:
+            copier = Copier(self._store, self._other, self._catalogue, staging)
+            for name in (flaw.name for flaw in flaws):
+                # If a path was journalled twice, what stands there may be the later one's.
+                if name.sha256 not in hopeless and self._catalogue.named(name.path) == name:
+                    sources[name.path] = copier.stage(name)
+                    if not sources[name.path]:
+                        hopeless.add(name.sha256)
+            aside = copier.place()
+        return {p: _replaced(source, aside.get(p, "")) for p, source in sources.items() if source}
+
+    def journal(self, good: Link) -> str:
+        copy = intake.receive_journal(self._store, good.journal)
+        if read_link(self._store, copy).seal != good.seal:
+            raise StoreError(f"{good.journal.path} changed while it was copied. Verify that copy.")
+        return _replaced(str(good.journal.path), intake.publish_journal(self._store, copy))
+
+    def open_journal(self, link: Link) -> str | None:
+        if link.journal.packed or not salvage(self._store, link.journal):
+            return None
+        return f"cut before that line and sealed; the rest is in {ASIDE}/"
+
+    def strays(self, strays: Sequence[str]) -> dict[str, str]:
+        moved = {path: self._store.set_aside(path) for path in strays}
+        disk.sync(self._store.root)
+        return {path: f"moved to {self._store.path_of(aside)}" for path, aside in moved.items()}
+
+    def logged(self, findings: Sequence[Finding], repairs: dict[str, str]) -> list[Finding]:
+        """The findings with their repairs, which are in the log when this returns."""
+        mended = [replace(finding, repair=repairs.get(finding.path)) for finding in findings]
+        self._log.write("repair", (asdict(finding) for finding in mended if finding.repair))
+        return mended
+
+
+@contextmanager
+def repairing(
+    store: Store, source: Path | None, catalogue: Catalogue, log: Log
+) -> Iterator[Repairer | None]:
+    """Hold the store as its only writer, if there is a `source` to repair from."""
+    if source is None:
+        yield None
+        return
+    if not os.path.exists(source / MARKER):
+        raise UsageError(
+            f"{source} is not a store: it has no {MARKER}. Give --repair-from a folder that "
+            "`archec replicate` made, or this store's own to use what it holds twice."
+        )
+    other = Store.open(source)
+    if other.id != store.id:
+        raise UsageError(f"{source} is another archive's store, and no copy of {store.root}.")
+    with store.writing("verify"):
+        yield Repairer(store, other, catalogue, log)
+
+
+def _replaced(source: str, aside: str) -> str:
+    kept = f"; the bad one is at {aside}" if aside else ""
+    return f"made anew from {paths.from_os(source)}{kept}"

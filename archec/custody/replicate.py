@@ -1,0 +1,152 @@
+"""Keeping a replica: sealed journals only, each after its objects, and nothing that is damaged."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from archec.batches import SIZE
+from archec.custody.audit.hashes import is_sound
+from archec.custody.audit.inventory import Catalogue, Name, cataloguing
+from archec.custody.copier import Copier
+from archec.custody.replica_plan import Plan, plan
+from archec.custody.results import ReplicateSummary
+from archec.errors import StoreError, UsageError
+from archec.progress import Progress
+from archec.store import audit, intake
+from archec.store.chain import Link, read_link
+from archec.store.stop import Stoppable, Stopped
+from archec.store.store import Store
+from archec.units import show_count
+
+_BATCH_BYTES = 256 * 2**20
+_SHOWN = 20
+
+
+def replicate(
+    store: Store, dest: Path, progress: Progress, stop: Callable[[], bool]
+) -> ReplicateSummary:
+    replica = _open(store, dest)
+    try:
+        with (
+            replica.writing("replicate"),
+            cataloguing() as catalogue,
+            intake.taking_in(replica) as staging,
+        ):
+            copier = Copier(replica, store, catalogue, staging)
+            return _Replication(store, replica, catalogue, copier, progress, stop).run()
+    except OSError as error:
+        raise StoreError(
+            f"cannot write to the replica {dest}: {error.strerror or error}. What it has is "
+            "sound. Mend the cause and rerun, and the copying goes on from there."
+        ) from error
+
+
+def _open(store: Store, dest: Path) -> Store:
+    if dest.resolve().is_relative_to(store.root.resolve()):
+        raise UsageError(f"{dest} is the store itself, or inside it. Name a folder outside it.")
+    replica = Store.open_or_make(dest, store.id)
+    if replica.id != store.id:
+        raise StoreError(f"{dest} is another archive's store. Name a replica or a new folder.")
+    return replica
+
+
+class _Replication:
+    def __init__(
+        self,
+        store: Store,
+        replica: Store,
+        catalogue: Catalogue,
+        copier: Copier,
+        progress: Progress,
+        stop: Callable[[], bool],
+    ) -> None:
+        self._store, self._replica, self._catalogue = store, replica, catalogue
+        self._copier, self._progress = copier, Stoppable(progress, stop)
+        self._wanted = audit.read_wanted(replica)
+        self._journals = self._files = 0
+        self._plan = Plan(None, [], [])
+        self._newest: Link | None = None
+
+    def run(self) -> ReplicateSummary:
+        ended = False
+        with suppress(Stopped):
+            self._copy_all()
+            ended = True
+        newest, attention = self._newest, self._attention()
+        summary = ReplicateSummary(
+            self._journals,
+            self._files,
+            self._copier.bytes_copied,
+            seal=newest.seal.whole if newest and newest.seal else None,
+            complete=ended and not attention,
+            attention=attention,
+        )
+        audit.Log(self._replica, "replicate").write("replication", [vars(summary)])
+        return summary
+
+    def _copy_all(self) -> None:
+        catalogue, progress = self._catalogue, self._progress
+        self._plan = plan(self._store, self._replica, catalogue, progress)
+        self._newest = self._plan.last
+        if self._wanted or catalogue.has_links():
+            self._read_earlier()
+        catalogue.finish()
+        if not (self._wanted or self._plan.links):
+            return
+        progress.stage("Copying", sum(len(catalogue.ids[k.sequence]) for k in self._plan.links))
+        if self._wanted:
+            self._copy(filter(None, map(catalogue.named, sorted(self._wanted))))
+        for link in self._plan.links:
+            copy = intake.receive_journal(self._replica, link.journal)
+            if read_link(self._replica, copy).seal != link.seal:
+                raise StoreError(f"{link.journal.path} did not arrive whole. Run `archec verify`.")
+            self._copy(catalogue.within(catalogue.ids[link.sequence]))
+            intake.publish_journal(self._replica, copy)
+            self._journals += 1
+            self._newest = link
+
+    def _read_earlier(self) -> None:
+        """They say where the replica has the bytes that new names share."""
+        for journal in self._replica.journals():
+            if self._catalogue.read(self._replica, journal, self._progress).fault:
+                self._catalogue.forget(journal.sequence)
+
+    def _copy(self, names: Iterable[Name]) -> None:
+        batch: list[str] = []
+        size = 0
+        try:
+            for name in names:
+                if is_sound(self._replica, name):
+                    self._wanted.discard(name.path)  # From a replication that was cut off.
+                elif self._copier.stage(name, link=name.linked):
+                    batch.append(name.path)
+                    size += name.size
+                else:
+                    self._wanted.add(name.path)
+                if len(batch) >= SIZE or size >= _BATCH_BYTES:
+                    self._place(batch)
+                    batch, size = [], 0
+                self._progress.advance(1, 0 if name.linked else name.size)
+        except Stopped:
+            self._place(batch)
+            raise
+        self._place(batch)
+
+    def _place(self, paths: Sequence[str]) -> None:
+        self._copier.place()
+        self._files += len(paths)
+        self._wanted.difference_update(paths)
+        audit.write_wanted(self._replica, self._wanted)
+
+    def _attention(self) -> tuple[str, ...]:
+        messages = [
+            f"{broken.path} and all later journals are not copied: {broken.fault}."
+            for broken in self._plan.breaks[:1]
+        ]
+        wanted = sorted(self._wanted)
+        messages += [f"{path} is missing or damaged, and not copied." for path in wanted[:_SHOWN]]
+        if wanted[_SHOWN:]:
+            messages.append(f"{show_count(len(wanted) - _SHOWN, 'more file')} likewise.")
+        if messages:
+            messages.append("Run `archec verify`, mend the store, and replicate again.")
+        return tuple(messages)

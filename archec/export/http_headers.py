@@ -1,0 +1,44 @@
+"""A journalled HTTP answer's head, made to fit the body that the store has."""
+
+import re
+from http.client import responses
+
+from warcio.statusandheaders import StatusAndHeaders
+
+from archec.fetch.jobs import Hop
+
+_OF_THE_TRANSFER = ("content-encoding", "transfer-encoding", "content-range", "content-length")
+_NO_TOKEN = re.compile(r"[^!#$%&'*+.^_`|~0-9A-Za-z-]")
+_CONTROL = re.compile(r"[\0-\x08\n-\x1f\x7f]")
+
+
+class Head(StatusAndHeaders):  # type: ignore[misc]
+    def compute_headers_buffer(self, header_filter: object = None) -> None:
+        # warcio would percent-encode all of a value that is not ASCII, a Location's `://` too.
+        self.headers_buff = self.to_bytes()
+
+
+def head_of(hop: Hop, size: int) -> Head:
+    """Bodies are stored whole and decoded, so what describes their transfer is renamed."""
+    fields, length = [], ("Content-Length", str(size))
+    for name, value in hop.headers:
+        name, value = _NO_TOKEN.sub("_", name), _CONTROL.sub(" ", value)
+        if name.lower() not in _OF_THE_TRANSFER:
+            fields.append((name, value))
+        elif (name.title(), value) != length:
+            fields.append((f"X-Archive-Orig-{name}", value))
+    status = 200 if hop.status == 206 else hop.status  # The end of a resumed download.
+    return Head(f"{status} {responses.get(status, 'Unknown')}", [*fields, length], "HTTP/1.1")
+
+
+def is_http(url: str) -> bool:
+    return url.startswith(("http:", "https:"))
+
+
+def is_redirect(hop: Hop) -> bool:
+    has_location = any(name.lower() == "location" for name, _ in hop.headers)
+    return is_http(hop.url) and 300 <= hop.status < 400 and has_location
+
+
+def had_body(hop: Hop) -> bool:
+    return not any((name.lower(), value) == ("content-length", "0") for name, value in hop.headers)

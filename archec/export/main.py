@@ -1,0 +1,41 @@
+"""Choosing an export's format. warcio is loaded only for its own."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from archec import tists
+from archec.errors import UsageError
+from archec.export.bag import write_bag
+from archec.progress import Progress
+from archec.query.manifest import RestoreSummary
+from archec.query.reader import Reader
+from archec.query.restore import destination
+from archec.units import parse_size
+
+DEFAULT_WARC_SIZE = "1GB"
+
+
+def export(
+    reader: Reader,
+    dest: Path,
+    format: str,
+    at: tists.Time | None,
+    only: Sequence[str],
+    strict: bool,
+    warc_size: str | int | None,
+    progress: Progress,
+) -> RestoreSummary:
+    if format not in ("warc", "bagit"):
+        raise UsageError(f"{format!r} is no export format. Give 'warc' or 'bagit'.")
+    if format != "warc" and warc_size is not None:
+        raise UsageError("--warc-size is for --format warc.")
+    try:
+        size = parse_size(DEFAULT_WARC_SIZE if warc_size is None else warc_size)
+    except ValueError as error:
+        raise UsageError(f"--warc-size: {error}.") from None
+    with destination(reader, dest):
+        if format == "bagit":
+            return write_bag(reader, dest, at, only, strict, progress)
+        from archec.export.warc import write_warcs
+
+        return write_warcs(reader, dest, at, only, strict, size, progress)

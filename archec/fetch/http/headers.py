@@ -1,0 +1,72 @@
+"""An HTTP answer's status line and headers, read as tolerantly as a browser reads them."""
+
+import re
+from dataclasses import dataclass
+
+from archec.fetch.jobs import Outcome
+from archec.fetch.net.sockets import Wire
+from archec.fetch.response import Failure, Strike
+
+MAX_SIZE = 2**20
+
+_END = re.compile(rb"\n\r{0,2}\n")
+_STATUS = re.compile(rb"HTTP(?:/(\d(?:\.\d)?))?[ \t]+(\d{3})(?!\d)", re.IGNORECASE)
+_LEADING_JUNK = b"\r\n\t \0\xef\xbb\xbf"
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    version: bytes
+    status: int
+    fields: list[tuple[bytes, bytes]]
+
+    def tokens(self, name: bytes) -> list[bytes]:
+        """The comma-separated values of all headers of this name, in lower case."""
+        values = [value for key, value in self.fields if key.lower() == name]
+        return [token.strip() for value in values for token in value.lower().split(b",")]
+
+
+async def read_head(wire: Wire) -> Head:
+    """The head of the final answer, after any interim ones."""
+    for _ in range(100):
+        head = _parse(await _read_block(wire))
+        if not 100 <= head.status < 200:
+            return head
+    raise Failure(Outcome.BAD_RESPONSE, "the server sends interim answers without end")
+
+
+async def _read_block(wire: Wire) -> bytes:
+    block, searched, size = b"", 0, 0
+    while not (end := _END.search(block, searched, MAX_SIZE)):
+        if size > MAX_SIZE:
+            raise Failure(Outcome.BAD_RESPONSE, "the headers are larger than 1 MiB")
+        piece = await wire.read()
+        if not piece:
+            reason = f"the connection closed {'within the headers' if block else 'without answer'}"
+            raise Failure(Outcome.TRUNCATED, reason, retry=True, strike=Strike.LIGHT)
+        searched, size = max(0, len(block) - 3), size + len(piece)
+        block = (block + piece).lstrip(_LEADING_JUNK)
+        if not b"HTTP".startswith(block[:4].upper()):
+            raise _not_http(block)
+    wire.unread(block[end.end() :])
+    return block[: end.start()]
+
+
+def _parse(block: bytes) -> Head:
+    first, *lines = block.split(b"\n")
+    status = _STATUS.match(first)
+    if not status:
+        raise _not_http(first)
+    fields: list[tuple[bytes, bytes]] = []
+    for line in lines:
+        name, colon, value = line.partition(b":")
+        if line.startswith((b" ", b"\t")) and fields:
+            fields[-1] = fields[-1][0], fields[-1][1] + b" " + line.strip()
+        elif colon and name.strip():
+            fields.append((name.strip(), value.strip()))
+    return Head(status[1] or b"1.0", int(status[2]), fields)
+
+
+def _not_http(start: bytes) -> Failure:
+    reason = f"the answer is not HTTP: it starts with {start[:30].decode('latin-1')!a}"
+    return Failure(Outcome.BAD_RESPONSE, reason, strike=Strike.LIGHT)

@@ -1,0 +1,75 @@
+"""Host names into addresses, and which addresses are public."""
+
+import asyncio
+import socket
+import threading
+import time
+from concurrent.futures import Future
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+
+from archec.fetch.jobs import Outcome
+from archec.fetch.response import Failure, Strike
+
+_LIFETIME = 300
+_CACHED = 10_000
+_CARRYING_IPV4 = (ip_network("::ffff:0:0/96"), ip_network("64:ff9b::/96"))
+
+
+def is_public(text: str) -> bool:
+    """Whether any member of the public could reach this address."""
+    address = ip_address(text)
+    if isinstance(address, IPv6Address):
+        if any(address in network for network in _CARRYING_IPV4):
+            address = IPv4Address(address.packed[-4:])
+        elif address.sixtofour:
+            address = address.sixtofour
+        elif address.is_site_local:
+            return False
+    return address.is_global and not address.is_multicast and not address.is_reserved
+
+
+class Resolver:
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        self._known: dict[str, tuple[float, list[str]]] = {}
+
+    async def addresses(self, host: str) -> list[str]:
+        expiry, found = self._known.get(host, (0, []))
+        if expiry < time.monotonic():
+            found = await self._look_up(host.strip("[]"))
+            if len(self._known) >= _CACHED:
+                self._known.clear()
+            self._known[host] = time.monotonic() + _LIFETIME, found
+        return found
+
+    def prefer(self, host: str, address: str) -> None:
+        """Put the address that worked first, so that a dead one is waited for only once."""
+        if known := self._known.get(host):
+            known[1].sort(key=lambda other: other != address)
+
+    async def _look_up(self, host: str) -> list[str]:
+        with suppress(ValueError):
+            return [str(ip_address(host))]
+        # A look-up cannot be cancelled. In a pool it would hold up other hosts, and a stop.
+        future: Future[list[str]] = Future()
+        threading.Thread(target=_resolve, args=(host, future), daemon=True).start()
+        try:
+            return await asyncio.wait_for(asyncio.wrap_future(future), self._timeout)
+        except (OSError, ValueError) as error:
+            final = isinstance(error, ValueError) or error.errno == socket.EAI_NONAME
+            reason = f"the name {host} {'does not exist' if final else 'cannot be resolved'}"
+            raise Failure(Outcome.DNS, reason, retry=not final, strike=Strike.HEAVY) from error
+
+
+def _resolve(host: str, future: Future[list[str]]) -> None:
+    if not future.set_running_or_notify_cancel():
+        return
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, ValueError) as error:
+        future.set_exception(error)
+    else:
+        # IPv4 first: more university servers have a stale IPv6 record than lack an IPv4 one.
+        addresses = dict.fromkeys(str(entry[4][0]) for entry in found)
+        future.set_result(sorted(addresses, key=lambda address: ":" in address))

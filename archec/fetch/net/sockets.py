@@ -1,0 +1,126 @@
+"""One TCP connection, read piece by piece with a time limit on silence."""
+
+import asyncio
+import socket
+import ssl
+from collections import deque
+from contextlib import suppress
+from typing import cast
+
+from archec.fetch.jobs import Outcome
+from archec.fetch.response import Failure, Strike
+
+_BUFFERED = 2**16
+
+
+class Wire(asyncio.Protocol):
+    """Hands on the pieces that the socket gave, where `StreamReader` would copy each twice."""
+
+    _transport: asyncio.Transport
+
+    def __init__(self, sock: socket.socket, timeout: float) -> None:
+        self.peer: str = sock.getpeername()[0]
+        self.unverified = False
+        self._socket = sock
+        self._timeout = timeout
+        self._loop = asyncio.get_running_loop()
+        self._pieces: deque[bytes] = deque()
+        self._waiter: asyncio.Future[bool] | None = None
+        self._ended = self._broken = self._paused = False
+        self._size = 0
+
+    @property
+    def idle(self) -> bool:
+        """It is open, and nothing is left to read."""
+        return not self._ended and not self._pieces
+
+    async def start_tls(self, context: ssl.SSLContext, name: str) -> None:
+        transport = await self._loop.start_tls(
+            self._transport, self, context, server_hostname=name, ssl_handshake_timeout=86400
+        )
+        if transport is None:
+            raise ConnectionResetError
+        self._transport = transport
+
+    def write(self, data: bytes) -> None:
+        if not self._ended:
+            self._transport.write(data)
+
+    async def read(self, limit: int = 2**30) -> bytes:
+        """Up to `limit` bytes, or none once the server has closed the connection in good order."""
+        if not self._pieces and not self._ended:
+            await self._wait()
+        if not self._pieces:
+            if self._broken:
+                raise Failure(
+                    Outcome.TRUNCATED, "the connection was reset", retry=True, strike=Strike.LIGHT
+                )
+            return b""
+        piece = self._pieces.popleft()
+        self._size -= len(piece)
+        if len(piece) > limit:
+            self.unread(piece[limit:])
+            return piece[:limit]
+        return piece
+
+    def unread(self, data: bytes) -> None:
+        if data:
+            self._pieces.appendleft(data)
+            self._size += len(data)
+
+    async def read_line(self, limit: int = 2**16) -> bytes:
+        """A line with its end, which the last one may lack."""
+        line = b""
+        while piece := await self.read():
+            end = piece.find(b"\n") + 1
+            if end:
+                self.unread(piece[end:])
+                return line + piece[:end]
+            line += piece
+            if len(line) > limit:
+                raise Failure(Outcome.BAD_RESPONSE, "a line of the answer has no end")
+        return line
+
+    def close(self) -> None:
+        # The loop closes the socket only on its next round, when the gate may be someone else's.
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        self._ended = True
+        self._transport.abort()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+
+    def data_received(self, data: bytes) -> None:
+        if self._size > _BUFFERED and not self._paused:
+            self._paused = True
+            self._transport.pause_reading()
+        self._pieces.append(data)
+        self._size += len(data)
+        self._wake(True)
+
+    def eof_received(self) -> None:
+        self.connection_lost(None)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._broken |= exc is not None and not self._ended
+        self._ended = True
+        self._wake(True)
+
+    async def _wait(self) -> None:
+        self._waiter = self._loop.create_future()
+        timer = self._loop.call_later(self._timeout, self._wake, False)
+        if self._paused:
+            self._paused = False
+            self._transport.resume_reading()
+        try:
+            in_time = await self._waiter
+        finally:
+            timer.cancel()
+        if not in_time:
+            reason = f"the server was silent for {self._timeout:g} s (fetch.timeout)"
+            raise Failure(Outcome.TIMEOUT, reason, retry=True, strike=Strike.MEDIUM)
+
+    def _wake(self, in_time: bool) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(in_time)

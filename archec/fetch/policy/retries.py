@@ -1,0 +1,63 @@
+"""Trying again, with back-off and jitter."""
+
+import random
+from collections.abc import Awaitable, Callable
+
+from tenacity import AsyncRetrying, RetryCallState, retry_if_result
+
+from archec.fetch.policy.politeness import PATIENCE, Gate
+from archec.fetch.response import Answer
+
+_MAX_FREE_RETRIES = 20
+_SHORTEST_BACKOFF = 0.05
+_LONGEST_BACKOFF = 30
+
+
+async def retry(
+    first: Answer, again: Callable[[], Awaitable[Answer]], allowed: int, gate: Gate
+) -> Answer:
+    """Go on after a failed first attempt. The many that succeed are spared tenacity's set-up."""
+    attempts, made = _Attempts(allowed, gate), [first]
+
+    async def attempt() -> Answer:
+        return made.pop() if made else await again()
+
+    retrying = AsyncRetrying(
+        retry=retry_if_result(lambda answer: answer.retry),
+        after=attempts.count,
+        wait=attempts.backoff,
+        stop=attempts.used_up,
+        retry_error_callback=_answer_of,
+    )
+    return await retrying(attempt)
+
+
+class _Attempts:
+    """When to try again, and when to stop."""
+
+    def __init__(self, allowed: int, gate: Gate) -> None:
+        self._allowed = allowed
+        self._gate = gate
+        self._counted = 0
+
+    def count(self, state: RetryCallState) -> None:
+        self._counted += not _answer_of(state).free_retry
+
+    def backoff(self, state: RetryCallState) -> float:
+        if _answer_of(state).free_retry:
+            return 0
+        longest = max(self._gate.delay, _SHORTEST_BACKOFF) * 2.0 ** min(self._counted, 20)
+        return min(longest, _LONGEST_BACKOFF) * random.uniform(0.5, 1)
+
+    def used_up(self, state: RetryCallState) -> bool:
+        return (
+            self._counted >= self._allowed
+            or state.attempt_number - self._counted > _MAX_FREE_RETRIES
+            or self._gate.pause_left() > PATIENCE
+        )
+
+
+def _answer_of(state: RetryCallState) -> Answer:
+    assert state.outcome
+    answer: Answer = state.outcome.result()
+    return answer

@@ -1,0 +1,1 @@
+"""Fetching the files that are due."""

@@ -1,0 +1,206 @@
+"""Driving the crawl: workers fetch, and this one process journals what they bring."""
+
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from archec.batches import SIZE, batched
+from archec.crawl.coordinator import Crawl
+from archec.errors import SourceError, UsageError
+from archec.fetch.jobs import Effect, HostReport, Result, Setup
+from archec.gather import requests
+from archec.gather.files import schedule
+from archec.gather.files.capture import Capturer
+from archec.gather.files.text_checksums import Texter
+from archec.gather.options import Options
+from archec.gather.recorder import Recorder
+from archec.gather.snapshot import dates
+from archec.index.documents import Fobi
+from archec.index.lookup import fobis_of, fobis_selected
+from archec.model.events import Ending, HostLeft
+from archec.scratch import scratch
+from archec.sources.directory import Directory
+from archec.sources.tree import key_of
+from archec.store.stop import Stopped
+from archec.workers import Workers
+
+_POLL = 0.1
+_COMMIT_EVERY = 1.0
+_JOBS_FOR_A_PROCESS = 500
+
+T = TypeVar("T")
+
+
+class Fetching:
+    def __init__(
+        self,
+        recorder: Recorder,
+        options: Options,
+        workers: Workers,
+        capturer: Capturer,
+        texter: Texter | None,
+    ) -> None:
+        self._recorder, self._options, self._workers = recorder, options, workers
+        self._capturer, self._texter = capturer, texter
+        self._crawls: list[Crawl] = []
+        self._results: list[Result] = []
+        self._committed = time.monotonic()
+        self._tried = 0
+        self._hosts_left: set[str] = set()
+        self._answering = False
+
+    def fetch_due_files(self) -> None:
+        recorder, options = self._recorder, self._options
+        index = recorder.index
+        clock = schedule.Clock.at(index, recorder.first_tist, recorder.config.fetch.recheck_after)
+        self.answer_requests()
+        total = None
+        while True:
+            recorder.progress.stage("Choosing files")
+            fobis = fobis_selected(index, options.only) if options.only else clock.candidates(index)
+            budget = None if options.max_files is None else options.max_files - self._tried
+            hosts_left, tried = len(self._hosts_left), self._tried
+            found = self._crawl(fobis, clock, budget)
+            total = found + tried if total is None else total
+            # What a dead host did not use of --max-files goes to the others.
+            cut = budget is not None and found > budget
+            unused = cut and self._tried - tried < (budget or 0)
+            if not (unused and len(self._hosts_left) > hosts_left) or self._ending():
+                break
+        recorder.counts["postponed"] += max(0, total - self._tried)
+        if cut and recorder.ending is Ending.DONE:
+            recorder.ending = Ending.LIMIT
+        self.finish()
+
+    def answer_requests(self, fresh_run: bool = False) -> None:
+        """Gather each requested source file as a snapshot of its own, and then its full texts."""
+        recorder, config = self._recorder, self._recorder.config
+        if self._answering or not (waiting := requests.waiting(config)):
+            return
+        self._answering = True
+        self._flush()
+        if not fresh_run:
+            recorder.roll_over()
+        paths: dict[str, set[str]] = defaultdict(set)
+        for request in waiting.values():
+            paths[request.source].add(request.path)
+        for source, only in paths.items():
+            try:
+                tree = Directory(source, config.tree(source), only=sorted(only))
+                dates.note_templates(recorder, tree, Options())
+            except (SourceError, UsageError) as error:
+                recorder.progress.warn(f"an update request is dropped: {error}")
+        files = [f"{source}:{key_of(path)}" for source in paths for path in paths[source]]
+        self._crawl(
+            self._named_in(files), schedule.Clock(recorder.run.tist, recorder.run.tist, 0), None
+        )
+        if not self._ending():
+            for file in waiting:
+                file.unlink()
+        self._answering = False
+
+    def finish(self) -> None:
+        """Wait for the comparisons. Any doubt means a new version, so a stop loses nothing."""
+        while self._capturer.is_busy and not self._ending():
+            self._capturer.take([], _POLL)
+        self._capturer.take([], give_up=True)
+        if ending := self._ending():
+            raise Stopped(ending)
+
+    def _named_in(self, files: list[str]) -> Iterator[Fobi]:
+        index = self._recorder.index
+        for pairs in batched(index.copies_in(files)):
+            yield from fobis_of(index, index.tobis.many(h for h, _ in pairs).values())
+
+    def _crawl(self, fobis: Iterable[Fobi], clock: schedule.Clock, budget: int | None) -> int:
+        """Fetch those of `fobis` that are due, and return how many were."""
+        recorder, config, tmp = self._recorder, self._recorder.config, self._recorder.store.tmp
+        with scratch(schedule.SCHEMA, tmp) as db:
+            plan = schedule.Plan(db)
+            found = plan.fill(self._until_stopped(fobis), clock, self._hosts_left)
+            if budget is not None:
+                plan.cut(budget)
+            if not (jobs := min(found, found if budget is None else budget)) or self._ending():
+                return found
+            most = jobs if self._workers.cluster else 1 + jobs // _JOBS_FOR_A_PROCESS
+            shares = min(self._workers.count, most, plan.hosts())
+            setup = Setup(config.fetch, config.contact, tmp / "downloads", config.data / "hosts")
+            setup.downloads.mkdir(exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="crawl-", dir=tmp))
+            with (
+                self._workers.lasting(shares, light=jobs < _JOBS_FOR_A_PROCESS) as executor,
+                Crawl(setup, folder, executor, shares) as crawl,
+            ):
+                recorder.progress.stage("Fetching", jobs)
+                crawl.start(self._until_stopped(plan.jobs()), config.min_free_space)
+                self._follow(crawl)
+        return found
+
+    def _follow(self, crawl: Crawl) -> None:
+        recorder = self._recorder
+        self._crawls.append(crawl)
+        while not crawl.done:
+            ending = self._ending()
+            if self._capturer.is_full and not ending:
+                self._capturer.take([], _POLL)
+                continue
+            for each in self._crawls:
+                if ending:
+                    each.stop()
+                for item in each.poll(_POLL if each is crawl else 0):
+                    self._receive(item)
+            if len(self._results) >= SIZE or time.monotonic() - self._committed > _COMMIT_EVERY:
+                self._flush()
+                if not ending:
+                    self._between_batches()
+        self._crawls.remove(crawl)
+        self._flush()
+        if crawl.out_of_space:
+            recorder.ending = Ending.DISK_FULL
+        elif crawl.offline:
+            recorder.ending = Ending.OFFLINE
+            recorder.alert(
+                "no host answers, so our own network seems to be down. "
+                "No failure was counted against any URL."
+            )
+
+    def _between_batches(self) -> None:
+        if self._recorder.is_long:
+            self._recorder.roll_over()
+        if self._texter:
+            self._texter.step()
+        self.answer_requests()
+
+    def _receive(self, item: Result | HostReport) -> None:
+        recorder = self._recorder
+        if isinstance(item, HostReport):
+            self._hosts_left.add(item.host)
+            recorder.record(
+                HostLeft(item.host, item.outcome, item.reason, item.skipped, item.until)
+            )
+            recorder.progress.detail(f"{item.host}: {item.reason}; {item.skipped:,} files wait")
+            recorder.progress.advance(item.skipped)
+            return
+        self._results.append(item)
+        is_job = not item.parent
+        self._tried += is_job and item.outcome.effect is not Effect.POSTPONED
+        recorder.progress.advance(is_job, item.body.size if item.body else 0)
+
+    def _flush(self) -> None:
+        results, self._results = self._results, []
+        self._capturer.take(results)
+        self._committed = time.monotonic()
+
+    def _ending(self) -> Ending | None:
+        if self._recorder.ending in (Ending.DISK_FULL, Ending.OFFLINE):
+            return self._recorder.ending
+        return self._options.ending(self._recorder.stop)
+
+    def _until_stopped(self, items: Iterable[T]) -> Iterator[T]:
+        for batch in batched(items):
+            if self._ending():
+                return
+            yield from batch

@@ -1,0 +1,185 @@
+"""A gathering from start to end."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from archec import tists, workers
+from archec.config import Config
+from archec.config.settings import DEFAULT_SOURCE
+from archec.errors import ArchecError, SourceError, UsageError
+from archec.gather.files.capture import Capturer
+from archec.gather.files.downloads import Fetching
+from archec.gather.files.text_checksums import Texter
+from archec.gather.options import Options
+from archec.gather.recorder import Recorder, recording
+from archec.gather.snapshot import dates
+from archec.gather.snapshot.pipeline import guard_message
+from archec.gather.summary import GatherSummary
+from archec.sources import tarball
+from archec.sources.directory import Directory
+from archec.sources.tree import Tree
+from archec.store.journal import journals
+from archec.store.stop import Stopped
+from archec.store.store import UPDATE
+from archec.units import show_count
+from archec.workspace import Workspace
+
+Input = Tree | ArchecError
+"""A tree, or why it cannot be read."""
+
+
+def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> GatherSummary:
+    config, progress = workspace.config, workspace.progress
+    alerts = _mirror(workspace, options, stop) if options.mirror else ()
+    inputs = open_inputs(config, options)
+    with (
+        workers.available(config.workers, options.cluster) as available,
+        workspace.writing("gather") as connection,
+        recording(config, connection, "gather", progress, stop) as recorder,
+    ):
+        for alert in alerts:
+            recorder.alert(alert)
+        note_templates(recorder, inputs, options)
+        with _stages(recorder, options, available) as (fetching, texter):
+            if options.fetch:
+                fetching.fetch_due_files()
+            if texter:
+                checksum_texts(recorder, texter, options)
+    return recorder.summary()
+
+
+def run_requests(workspace: Workspace, stop: Callable[[], bool]) -> GatherSummary:
+    """Only the source files of the update requests that wait, and their full texts."""
+    config = workspace.config
+    with (
+        workspace.writing(UPDATE) as connection,
+        recording(config, connection, UPDATE, workspace.progress, stop) as recorder,
+        _stages(recorder, Options(), workers.Workers(config.workers)) as (fetching, _),
+    ):
+        fetching.answer_requests(fresh_run=True)
+        fetching.finish()
+    return recorder.summary()
+
+
+def open_inputs(config: Config, options: Options) -> list[Input]:
+    """Look at what is to be read before anything is written. One bad input stops no other."""
+    if options.tarballs:
+        inputs = _tarballs(options, _latest_tist(config))
+    else:
+        trees = {source.name: config.tree(source.name) for source in config.sources}
+        default = config.tree(DEFAULT_SOURCE)
+        if options.directory:
+            trees = {DEFAULT_SOURCE: options.directory}
+        elif not trees or config.ReDIF_directory or default.exists():
+            trees = {DEFAULT_SOURCE: default} | trees
+        inputs = []
+        for source, root in trees.items():
+            try:
+                inputs.append(Directory(source, root, [config.store, config.data / "index"]))
+            except (SourceError, UsageError) as error:
+                inputs.append(error)
+    _raise_if_all_failed([i for i in inputs if isinstance(i, ArchecError)], inputs)
+    return inputs
+
+
+def note_templates(recorder: Recorder, inputs: Sequence[Input], options: Options) -> None:
+    errors = [item for item in inputs if isinstance(item, ArchecError)]
+    try:
+        for tree in (item for item in inputs if isinstance(item, Tree)):
+            if recorder.snapshots and (ending := options.ending(recorder.stop)):
+                raise Stopped(ending)
+            before = len(recorder.snapshots)
+            try:
+                recorder.check()
+                dates.note_templates(recorder, tree, options)
+            except (SourceError, UsageError) as error:
+                errors.append(error)
+            except Stopped:
+                if len(recorder.snapshots) == before:
+                    recorder.alert(f"stopped while reading {tree.origin}. A rerun completes it.")
+                raise
+        _raise_if_all_failed(errors, inputs)
+    finally:
+        for failure in errors:
+            recorder.alert(str(failure))
+        _report_guards(recorder)
+
+
+def checksum_texts(recorder: Recorder, texter: Texter, options: Options) -> None:
+    texter.step()
+    if texter.is_busy:
+        recorder.progress.stage("Taking text checksums")
+    while texter.is_busy:
+        if ending := options.ending(recorder.stop):
+            texter.collect()
+            raise Stopped(ending)
+        recorder.progress.advance(texter.step(0.2))
+
+
+def _mirror(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Sequence[str]:
+    from archec.mirror.results import problem_lines
+    from archec.mirror.run import mirror
+
+    config, progress = workspace.config, workspace.progress
+    # A pass over all of RePEc outlasts a night, and the full texts need their share of it.
+    half = replace(options, deadline=options.deadline and (time.monotonic() + options.deadline) / 2)
+    # A second night's run should exit 4 before it asks anything of any server.
+    with workspace.store_to_write().writing("gather"):
+        summary = mirror(config, progress, stop=lambda: bool(half.ending(stop)))
+    for source in summary.sources:
+        progress.note(
+            f"Mirrored {source.name}: {source.downloaded:,} downloaded, "
+            f"{source.removed:,} removed, {show_count(len(source.problems), 'problem')}."
+        )
+        for line in problem_lines(source):
+            progress.detail(line)
+    return summary.attention
+
+
+def _latest_tist(config: Config) -> int:
+    """Now, or the last run's tist if the clock was set back."""
+    folder = config.store / "journal"
+    return max([tists.now(), *(j.tist for j in (journals(folder) if folder.is_dir() else ()))])
+
+
+@contextmanager
+def _stages(
+    recorder: Recorder, options: Options, available: workers.Workers
+) -> Iterator[tuple[Fetching, Texter | None]]:
+    config = recorder.config
+    with available.threads() as executor:
+        texter = Texter(recorder, executor, available.count) if options.text else None
+        compare = options.text and not config.fetch.keep_restamped
+        capturer = Capturer(recorder, executor if compare else None)
+        yield Fetching(recorder, options, available, capturer, texter), texter
+
+
+def _tarballs(options: Options, now: int) -> list[Input]:
+    """In date order, which is the least work."""
+    trees = [tarball.Tarball(DEFAULT_SOURCE, path) for path in tarball.find(options.tarballs)]
+    if options.date is not None and len(trees) > 1:
+        raise UsageError(f"--date is for one tarball, and {len(trees)} were given.")
+    dated: list[tuple[int, Input]] = []
+    for tree in trees:
+        try:
+            tree.check()
+            date = tree.date_in_name() if options.date is None else options.date
+            dated.append((tists.NEVER if date is None else dates.check_date(date, tree, now), tree))
+        except (SourceError, UsageError) as error:
+            dated.append((0, error))
+    return [item for _, item in sorted(dated, key=lambda pair: pair[0])]
+
+
+def _raise_if_all_failed(errors: Sequence[ArchecError], inputs: Sequence[Input]) -> None:
+    if len(errors) == len(inputs):
+        raise type(errors[0])("\n".join(map(str, errors)))
+
+
+def _report_guards(recorder: Recorder) -> None:
+    """Only at the end, since a later tarball of the same run may lift a guard."""
+    snapshots = recorder.timeline
+    for snapshot in snapshots.all:
+        if snapshot.guarded and (snapshot.source, snapshot.tist) in recorder.judged:
+            recorder.alert(guard_message(snapshot, snapshots.of(snapshot.source)))

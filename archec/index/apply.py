@@ -1,0 +1,200 @@
+"""The one function that writes the index. Applying an event twice changes nothing."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Generic
+
+from msgspec.structs import replace
+
+from archec.index import documents as d
+from archec.index import updates
+from archec.index.index import Index
+from archec.index.table import T, Table
+from archec.index.tallies import Tallies
+from archec.model import events as e
+from archec.model.records import Refipo
+from archec.store.journal import Journal
+
+Located = tuple[int, e.AnyEvent]
+"""An event, after the offset of its line's end."""
+
+_OFFSET_BITS = 40
+
+
+class _Edits(Generic[T]):
+    """Documents read in one trip, changed in memory, and written in one more."""
+
+    def __init__(self, table: Table[T], ids: Iterable[str]) -> None:
+        self._table = table
+        self.before = table.many(ids)
+        self.after: dict[str, T] = {}
+
+    def get(self, id: str) -> T | None:
+        return self.after.get(id) or self.before.get(id)
+
+    def put(self, document: T) -> None:
+        self.after[document.id] = document
+
+    def write(self, tallies: Tallies) -> None:
+        new, changed = [], []
+        for id, document in self.after.items():
+            old = self.before.get(id)
+            if old is None:
+                new.append(document)
+            elif old == document:
+                continue
+            else:
+                changed.append(document)
+                tallies.add(old, -1)
+            tallies.add(document)
+        self._table.insert(new)
+        self._table.replace(changed)
+
+
+def apply(index: Index, journal: Journal, events: Sequence[Located]) -> None:
+    """Apply a batch of one journal's events, which come in order."""
+    base = journal.sequence << _OFFSET_BITS
+    located = [(base + offset, event) for offset, event in events]
+    tobis_seen = [(at, v) for at, v in located if isinstance(v, e.TobiSeen)]
+    # `mi` and `mo` are written side by side, so that Python works while MongoDB does.
+    with ThreadPoolExecutor(1) as aside:
+        tobis = aside.submit(lambda: _write(*_tobis(index, tobis_seen, journal.tist)))
+        tallies = _write(
+            _objects(index, [v for _, v in events if isinstance(v, e.Kept) and not v.tobi]),
+            _fobi_texts(index, [v for _, v in events if isinstance(v, e.TextTaken) and v.text]),
+            _files(index, [(at, v) for at, v in located if isinstance(v, e.FileSeen)]),
+            _fobis(index, located, journal.tist),
+        )
+        tallies.merge(tobis.result())
+    tallies.write(index)
+    _apply_plain(index, journal, [event for _, event in events])
+
+
+def _write(*edits: _Edits[Any]) -> Tallies:
+    tallies = Tallies()
+    for edit in edits:
+        edit.write(tallies)
+    return tallies
+
+
+def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -> None:
+    """Events that set a whole document, whatever it was before."""
+    latest: dict[Table[Any], dict[str, d.Document]] = {}
+
+    def put(table: Table[T], document: T) -> None:
+        latest.setdefault(table, {})[document.id] = document
+
+    run = d.RunEntry(f"{journal.sequence:012}", journal.sequence, journal.tist, "")
+    for event in events:
+        match event:
+            case e.Kept() | e.TobiSeen():
+                pass
+            case e.Checked(capture=e.Capture(path=path)) if path:
+                put(index.exchanges, d.Exchange(f"{journal.tist} {event.url}", event.hops))
+            case e.Remarked(sha256, part, path, problems, refipos):
+                put(
+                    index.remarks, d.Remarks(f"{sha256} {part:06}", sha256, path, problems, refipos)
+                )
+            case e.SnapshotRead(snapshots=snapshots):
+                for s in snapshots:
+                    put(index.snapshot_entries, d.SnapshotEntry(f"{s.tist:012} {s.source}", s))
+            case e.Claimed():
+                put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event))
+            case e.HostLeft():
+                put(index.hosts, d.HostEntry(event.host, journal.tist, event))
+            case e.Opened():
+                put(index.runs, replace(run, command=event.command))
+            case e.Sealed(ending, ended, counts, _, attention):
+                run = replace(run, command=journal.header().command, ending=ending, ended=ended)
+                put(index.runs, replace(run, counts=counts, attention=attention))
+    for table, documents in latest.items():
+        table.replace(list(documents.values()))
+
+
+def _objects(index: Index, events: Sequence[e.Kept]) -> _Edits[d.Held]:
+    objects = _Edits(index.objects, (event.sha256 for event in events))
+    for event in events:
+        objects.put(d.Held(event.sha256, event.path, event.size))
+    return objects
+
+
+def _fobi_texts(index: Index, events: Sequence[e.TextTaken]) -> _Edits[d.Text]:
+    texts = _Edits(index.fobi_texts, (event.text for event in events))
+    for event in events:
+        known = texts.get(event.text)
+        if known is None or (event.tist, event.path) < (known.tist, known.location):
+            texts.put(d.Text(event.text, event.path, event.tist))
+    return texts
+
+
+def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> _Edits[d.SourceFile]:
+    files = _Edits(index.files, (event.file for _, event in events))
+    for at, event in events:
+        file = files.get(event.file)
+        if file is None or file.at < at:
+            files.put(updates.file_seen(file, event, at))
+    return files
+
+
+def _tobis(
+    index: Index, events: Sequence[tuple[int, e.TobiSeen]], tist: int
+) -> tuple[_Edits[d.Text], _Edits[d.Tobi]]:
+    """The texts come first: once a tobi is written, its event is not applied again."""
+    tobis = _Edits(index.tobis, (event.handle for _, event in events))
+    for at, event in events:
+        tobi = tobis.get(event.handle)
+        if tobi is None or tobi.at < at:
+            tobis.put(updates.tobi_seen(tobi, event, at, tist))
+    earliest = {
+        state.text: d.Text(state.text, state.path, state.tist)
+        for tobi in tobis.after.values()
+        for state in reversed(tobi.states)
+        if state.path
+    }
+    former = {s.text for id in tobis.after if (old := tobis.before.get(id)) for s in old.states}
+    index.tobi_texts.delete(sorted(former - earliest.keys() - {""}))
+    texts = _Edits(index.tobi_texts, earliest)
+    texts.after = earliest
+    return texts, tobis
+
+
+def _fobis(index: Index, events: Sequence[Located], tist: int) -> _Edits[d.Fobi]:
+    mentions = [_mentions(event) for _, event in events]
+    urls = [url for mentioned in mentions for url in mentioned]
+    for _, event in events:
+        if isinstance(event, e.Checked | e.TextTaken):
+            urls += [event.url, event.link] if isinstance(event, e.Checked) else [event.url]
+    fobis = _Edits(index.fobis, filter(None, urls))
+
+    def is_new(url: str, at: int) -> bool:
+        fobi = fobis.get(url)
+        return fobi is None or fobi.at < at
+
+    for (at, event), mentioned in zip(events, mentions, strict=True):
+        for url, (refipo, kind, renewed) in mentioned.items():
+            if is_new(url, at):
+                handle = event.handle if isinstance(event, e.TobiSeen) else ""
+                fobis.put(updates.named(fobis.get(url), refipo, handle, kind, renewed, at))
+        if isinstance(event, e.Checked):
+            if is_new(event.url, at):
+                fobis.put(updates.checked(fobis.get(event.url), event, at, tist))
+            if event.link and is_new(event.link, at) and (page := fobis.get(event.url)):
+                target = fobis.get(event.link)
+                fobis.put(updates.linked(target, replace(page, link=event.link), at))
+        elif isinstance(event, e.TextTaken) and (fobi := fobis.get(event.url)) and fobi.at < at:
+            fobis.put(updates.text_taken(fobi, event, at))
+    return fobis
+
+
+def _mentions(event: e.AnyEvent) -> dict[str, tuple[Refipo, str, bool]]:
+    """For each URL that an event names: its refipo, its template's kind, and if that changed."""
+    if isinstance(event, e.Remarked):
+        return {refipo.url: (refipo, "", False) for refipo in event.refipos}
+    if not isinstance(event, e.TobiSeen):
+        return {}
+    renewed = event.states[-1].text if event.renewed else None
+    return {
+        refipo.url: (refipo, copy.kind, copy.text == renewed)
+        for copy in sorted(event.copies, key=lambda copy: copy.text == renewed)
+        for refipo in copy.refipos
+    }

@@ -1,0 +1,116 @@
+"""The index against the journal: build a second one, and compare them document by document."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from pymongo.collection import Collection
+
+from archec.batches import SIZE, batched
+from archec.errors import BusyError, DatabaseError, StoreError
+from archec.index import sync
+from archec.index.connection import Connection
+from archec.index.index import Index
+from archec.progress import Progress
+from archec.store.stop import Stoppable
+
+_PATIENCE = 120
+
+_Raw = dict[str, Any]
+
+
+def build(connection: Connection, progress: Progress, time_is_up: Callable[[], bool]) -> Index:
+    """The second index. If this raises `Stopped`, a later call goes on from there."""
+    second = _second(connection)
+    start = _reach(second)[:3]
+    # A snapshot that is cut off starts again, so each call must get past one.
+    paced = Stoppable(progress, lambda: time_is_up() and _reach(second)[:3] > start)
+    try:
+        sync.catch_up(second, connection.store, paced)
+    except (DatabaseError, StoreError):
+        second.drop()  # What an earlier call left may stem from journals that are gone.
+        sync.catch_up(second, connection.store, paced)
+    return second
+
+
+def discard(connection: Connection) -> None:
+    _second(connection).drop()
+
+
+def differences(
+    connection: Connection, second: Index, progress: Progress
+) -> Iterator[tuple[str, str, str]]:
+    """Collection, id and fault of each wrong document. A writer may be at work meanwhile."""
+    _await(connection, second, progress)
+    for name, table in connection.index.tables.items():
+        if table is connection.index.positions:
+            continue
+        actual, right = table.collection, second.tables[name].collection
+        for ids in batched(_candidates(actual, right, progress)):
+            # A document is wrong only if the journal said the same of it before and after.
+            sync.catch_up(second, connection.store, Progress())
+            before = _documents(right, ids)
+            _await(connection, second, progress)
+            found = _documents(actual, ids)
+            sync.catch_up(second, connection.store, Progress())
+            after = _documents(right, ids)
+            for id in map(repr, ids):
+                if before.get(id) == after.get(id) != found.get(id):
+                    fault = "is missing" if id not in found else "is not what the journal says"
+                    yield name, id, fault if id in after else "is not in the journal"
+
+
+def _second(connection: Connection) -> Index:
+    return Index(connection.index.database, prefix="check_")
+
+
+def _candidates(
+    actual: Collection[_Raw], right: Collection[_Raw], progress: Progress
+) -> Iterator[object]:
+    """The ids under which the two differed at a first look."""
+    common = 0
+    for batch in batched(right.find(batch_size=SIZE)):
+        ids = [document["_id"] for document in batch]
+        found = {d["_id"]: d for d in actual.find({"_id": {"$in": ids}}, batch_size=SIZE)}
+        yield from (d["_id"] for d in batch if found.get(d["_id"]) != d)
+        common += len(found)
+        progress.advance(len(batch))
+    if actual.count_documents({}) != common:
+        for ids in batched(d["_id"] for d in actual.find({}, {"_id": True}, batch_size=SIZE)):
+            known = _documents(right, ids)
+            yield from (id for id in ids if repr(id) not in known)
+            progress.advance(0)
+
+
+def _documents(collection: Collection[_Raw], ids: Sequence[object]) -> dict[str, _Raw]:
+    """By the `repr` of their ids, which in a damaged index need not be text."""
+    found = {}
+    for document in collection.find({"_id": {"$in": ids}}):
+        if collection.name.endswith("tallies") and isinstance(document.get("counts"), dict):
+            # Whether a count of nothing is written down depends on the size of the batches.
+            document["counts"] = {name: n for name, n in document["counts"].items() if n}
+            if not document["counts"]:
+                continue
+        found[repr(document["_id"])] = document
+    return found
+
+
+def _await(connection: Connection, second: Index, progress: Progress) -> None:
+    """Until the index has read as far as the second one."""
+    goal, deadline = _reach(second), time.monotonic() + _PATIENCE
+    while True:
+        connection.refresh(progress)
+        if _reach(connection.index) >= goal:
+            return
+        if time.monotonic() > deadline:
+            raise BusyError("a gathering is still bringing it up to date")
+        progress.advance(0)
+        time.sleep(0.05)
+
+
+def _reach(index: Index) -> tuple[int, bool, int, bool]:
+    position = sync.position_of(index)
+    if position is None:
+        return 0, False, 0, False
+    offset = 0 if position.sealed else position.offset
+    return position.sequence, position.sealed, offset, not position.dirty

@@ -1,0 +1,94 @@
+"""The reading room's questions. Each is answered from a key, with a bounded number of documents."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+
+from archec.index import sync
+from archec.index.documents import RunEntry, Tobi
+from archec.index.index import Index
+from archec.index.table import id_range
+from archec.tists import NEVER
+
+_BY_LEARNT = [("learnt", 1), ("_id", 1)]
+
+
+@dataclass(frozen=True)
+class Mark:
+    """Changes whenever a run begins or ends, or a snapshot comes into force."""
+
+    tist: int
+    """Of the last run that the index has met."""
+    sealed: bool
+    snapshots: int
+
+    @property
+    def settled(self) -> int:
+        """No more tobis will be learnt at this tist or before."""
+        return self.tist if self.sealed else self.tist - 1
+
+
+def mark(index: Index) -> Mark:
+    position = sync.position_of(index)
+    snapshots = index.snapshot_entries.collection.estimated_document_count()
+    return Mark(position.tist, position.sealed, snapshots) if position else Mark(0, True, 0)
+
+
+def learnt_after(
+    index: Index, after: tuple[int, str], limit: int, until: int = NEVER, under: str = ""
+) -> list[Tobi]:
+    """Tobis in order of (learnt, handle). With `under`, only that handle and those below it."""
+    learnt, handle = after
+    ids: dict[str, Any] = {}
+    if under:
+        ids = {"$gte": under, "$lt": under + ";", "$regex": f"^{re.escape(under)}(:|$)"}
+    queries: list[dict[str, Any]] = [
+        {"learnt": learnt, "_id": ids | {"$gt": handle}},
+        {"learnt": {"$gt": learnt, "$lte": until}} | ({"_id": ids} if ids else {}),
+    ]
+    found: list[dict[str, Any]] = []
+    for query in queries:
+        if learnt <= until and (left := limit - len(found)):
+            found += index.tobis.collection.find(
+                query, sort=_BY_LEARNT, hint=_BY_LEARNT, limit=left, batch_size=left
+            )
+    return msgspec.convert(found, list[Tobi])
+
+
+def run_until(index: Index, tist: int) -> RunEntry | None:
+    """The last run that began at or before `tist`."""
+    return next(iter(index.runs.find({"tist": {"$lte": tist}}, [("tist", -1)], 1)), None)
+
+
+def runs_at(index: Index, tists: Iterable[int]) -> dict[int, RunEntry]:
+    return {run.tist: run for run in index.runs.find({"tist": {"$in": sorted(set(tists))}})}
+
+
+def first_run(index: Index) -> RunEntry | None:
+    return next(iter(index.runs.page(limit=1)), None)
+
+
+def template_counts(index: Index) -> Iterator[tuple[int, int, int]]:
+    """Each snapshot's tist, with the number of templates that appeared and were lost at it."""
+    wanted = {"snapshot.tist": True, "snapshot.counts": True}
+    for entry in index.snapshot_entries.collection.find({}, wanted, sort=[("_id", 1)]):
+        counts = entry["snapshot"].get("counts", {})
+        yield entry["snapshot"]["tist"], counts.get("new", 0), counts.get("lost", 0)
+
+
+def file_counts(index: Index) -> Iterator[tuple[int, int]]:
+    """Each run's tist, with the number of versions of files that it brought."""
+    for run in index.runs.collection.find({}, {"tist": True, "counts": True}, sort=[("_id", 1)]):
+        counts = run.get("counts", {})
+        yield run["tist"], counts.get("files_new", 0) + counts.get("files_changed", 0)
+
+
+def may_have_had(index: Index, prefix: str, tist: int, limit: int) -> bool:
+    """Whether a template under `prefix` was there at `tist`, or more than `limit` would tell."""
+    wanted = {"states.tist": True, "states.md5": True}
+    found = list(index.tobis.collection.find({"_id": id_range(prefix)}, wanted, limit=limit))
+    timelines = ([state for state in tobi["states"] if state["tist"] <= tist] for tobi in found)
+    return len(found) == limit or any(states and states[-1].get("md5") for states in timelines)

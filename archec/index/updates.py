@@ -1,0 +1,143 @@
+"""What one event does to one document. Pure functions."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+
+from archec.fetch.jobs import Effect, Outcome
+from archec.formats.media import Media
+from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
+from archec.model.events import Checked, FileSeen, Incidence, TextTaken, TobiSeen
+from archec.model.records import Refipo, archive_of
+from archec.model.timeline import by_tist
+
+MAX_HANDLES = 100
+MAX_ALIASES = 20
+
+
+def file_seen(file: SourceFile | None, event: FileSeen, at: int) -> SourceFile:
+    sightings = sorted((*(file.sightings if file else ()), *event.sightings), key=by_tist)
+    fingerprint = event.fingerprint or (file.fingerprint if file else "")
+    times, _, sha256 = fingerprint.rpartition(" ")
+    latest = sightings[-1].members if sightings else ()
+    current = f"{latest[0].path} {times}" if [m.sha256 for m in latest] == [sha256] else ""
+    return SourceFile(event.file, tuple(sightings), fingerprint, current, at)
+
+
+def tobi_seen(tobi: Tobi | None, event: TobiSeen, at: int, software_tist: int) -> Tobi:
+    copies, states, strays, learnt = event.copies, event.states, event.strays, software_tist
+    if tobi:
+        copies = tuple(sorted(tobi.copies + copies, key=by_tist))
+        states = (*(s for s in tobi.states if s.tist < event.since), *states)
+        strays = (*(s for s in tobi.strays if s.tist < event.since), *strays)
+        if states[-1].text == tobi.states[-1].text:
+            learnt = tobi.learnt
+    return Tobi(
+        event.handle,
+        tists={str(state.tist): state.md5 for state in states if state.path},
+        found=event.found,
+        lost=tuple([state.tist for state in states if not state.path]),
+        states=states,
+        copies=copies,
+        strays=strays,
+        aliases=tuple(sorted({alias for copy in copies for alias in copy.aliases})),
+        settled=event.settled,
+        learnt=learnt,
+        at=at,
+    )
+
+
+def named(
+    fobi: Fobi | None, refipo: Refipo, handle: str, kind: str, renewed: bool, at: int
+) -> Fobi:
+    """A template names this URL."""
+    rank = (kind != "paper") + 2 * bool(refipo.restriction)
+    fobi = _wanted(fobi, refipo.url, rank, [handle] if handle else [], renewed, at)
+    if (refipo.format and not fobi.format) or (refipo.spaced and not fobi.spaced):
+        return replace(
+            fobi, format=fobi.format or refipo.format, spaced=fobi.spaced or refipo.spaced
+        )
+    return fobi
+
+
+def linked(fobi: Fobi | None, page: Fobi, at: int) -> Fobi:
+    """A landing page leads to this URL, which thus belongs to the page's templates."""
+    return replace(_wanted(fobi, page.link, page.rank, page.handles, False, at), page=page.id)
+
+
+def _wanted(
+    fobi: Fobi | None, url: str, rank: int, handles: Sequence[str], renewed: bool, at: int
+) -> Fobi:
+    if fobi:
+        handles = sorted({*fobi.handles, *handles})[:MAX_HANDLES]
+    archive = archive_of(handles[0]) if handles else ""
+    if fobi is None:
+        return Fobi(
+            url, {}, None, (), Holding.UNTRIED, rank, rank, (), tuple(handles), archive, at=at
+        )
+    rank = min(rank, fobi.rank)
+    turn = rank if renewed or fobi.turn < RANKS else fobi.turn
+    return replace(fobi, rank=rank, turn=turn, handles=tuple(handles), archive=archive, at=at)
+
+
+def checked(fobi: Fobi | None, event: Checked, at: int, software_tist: int) -> Fobi:
+    fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
+    fobi = replace(
+        fobi,
+        checked=software_tist,
+        turn=software_tist * RANKS + fobi.rank,
+        outcome=event.outcome,
+        reason=event.reason,
+        link=event.link or ("" if event.outcome is Outcome.OK else fobi.link),
+        suspect=event.suspect or fobi.suspect,
+        at=at,
+    )
+    fobi = _present(fobi, event) if event.outcome.effect is Effect.PRESENT else _absent(fobi, event)
+    if capture := event.capture:
+        fobi = replace(fobi, captures=(*fobi.captures, capture), not_held="")
+        if event.incidence is Incidence.LOST:
+            fobi = replace(fobi, lost=(*fobi.lost, capture.tist), validators=None)
+        else:
+            targets = [hop.url for hop in event.hops if hop.url != fobi.id]
+            fobi = replace(
+                fobi,
+                tists=fobi.tists | {str(capture.tist): capture.md5},
+                found=fobi.found or capture.tist,
+                aliases=tuple(dict.fromkeys((*fobi.aliases, *targets)))[-MAX_ALIASES:],
+                untexted=True,
+            )
+    return replace(fobi, holding=_holding(fobi))
+
+
+def _present(fobi: Fobi, event: Checked) -> Fobi:
+    fobi = replace(fobi, failures=0, failing_since=0, absent_since=0)
+    if event.outcome is Outcome.NOT_MODIFIED:
+        return fobi
+    not_held = event.not_held.sha256 if event.not_held else fobi.not_held
+    return replace(fobi, validators=event.validators, downloaded=fobi.checked, not_held=not_held)
+
+
+def _absent(fobi: Fobi, event: Checked) -> Fobi:
+    if event.outcome is not Outcome.THROTTLED:
+        fobi = replace(fobi, absent_since=fobi.absent_since or fobi.checked)
+    if event.outcome.effect is Effect.BLOCKED:
+        return fobi
+    since = fobi.failing_since or fobi.checked
+    return replace(fobi, failures=fobi.failures + 1, failing_since=since)
+
+
+def _holding(fobi: Fobi) -> Holding:
+    if fobi.media not in (None, Media.HTML):
+        return Holding.HELD if fobi.current else Holding.LOST
+    if fobi.link:
+        return Holding.LINKED
+    return Holding.PAGE if fobi.media else Holding.MISSING
+
+
+def text_taken(fobi: Fobi, event: TextTaken, at: int) -> Fobi:
+    captures = tuple(
+        replace(capture, text=event.text) if capture.tist == event.tist else capture
+        for capture in fobi.captures
+    )
+    untexted = any(capture.path and capture.text is None for capture in captures)
+    return replace(fobi, captures=captures, untexted=untexted, at=at)

@@ -1,0 +1,1 @@
+"""Plain records and pure rules, below all else."""

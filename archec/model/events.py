@@ -1,0 +1,290 @@
+"""The journal's events: format version 1. Fields at their default are left out of a line."""
+
+from enum import StrEnum
+
+import msgspec
+
+from archec.fetch.jobs import Hop, Outcome, Validators
+from archec.formats.media import Media
+from archec.model.records import Problem, Refipo
+
+FORMAT = 1
+
+
+class Record(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """Part of an event, or of a document in the index."""
+
+
+class Incidence(StrEnum):
+    APPEARED = "appeared"
+    CHANGED = "changed"
+    LOST = "lost"
+
+
+class Ending(StrEnum):
+    """How a run ended."""
+
+    DONE = "done"
+    CONTINUED = "continued"
+    """The gathering went on in the next run."""
+    LIMIT = "limit"
+    INTERRUPTED = "interrupted"
+    OFFLINE = "offline"
+    DISK_FULL = "disk-full"
+    FAILED = "failed"
+    CRASHED = "crashed"
+
+
+class Scope(Record, frozen=True):
+    """The source files about which a snapshot speaks: what it lacks among them is lost."""
+
+    whole: bool = False
+    archives: frozenset[str] = frozenset()
+    files: frozenset[str] = frozenset()
+    unread: tuple[str, ...] = ()
+    """Files, and folders ending in `/`, that could not be read."""
+
+
+class Counts(Record, frozen=True):
+    """The templates that appeared, changed and were lost at a snapshot."""
+
+    new: int = 0
+    changed: int = 0
+    lost: int = 0
+    spared: int = 0
+    """Losses that the guard held back."""
+
+
+class Snapshot(Record, frozen=True):
+    source: str
+    tist: int
+    origin: str
+    scope: Scope
+    sha256: str = ""
+    """The tarball's. A directory has none."""
+    fingerprint: str = ""
+    holds: Scope | None = None
+    """A tarball's scope if it is declared partial."""
+    accept_losses: bool = False
+    guarded: bool = False
+    counts: Counts = Counts()
+
+
+class Member(Record, frozen=True):
+    """A source file under its path as given."""
+
+    path: str
+    object: str
+    sha256: str
+    size: int
+    mtime: int = 0
+    """Left out where it is no evidence."""
+
+
+class Sighting(Record, frozen=True):
+    """What a snapshot had of one source file: nothing, the file, or several paths to it."""
+
+    tist: int
+    members: tuple[Member, ...] = ()
+
+    @property
+    def content(self) -> object:
+        return [(member.path, member.sha256) for member in self.members]
+
+
+class Copy(Record, frozen=True):
+    """What a snapshot had of one handle in one source file. Without `sha256`, nothing."""
+
+    file: str
+    tist: int
+    sha256: str = ""
+    md5: str = ""
+    text: str = ""
+    kind: str = ""
+    object: str = ""
+    """The stored source file in which these bytes can be found."""
+    refipos: tuple[Refipo, ...] = ()
+    aliases: tuple[str, ...] = ()
+    file_missing: bool = False
+
+    @property
+    def content(self) -> str:
+        return self.sha256
+
+
+class State(Record, frozen=True):
+    """A version of a tobi or, without `path`, its loss."""
+
+    tist: int
+    path: str = ""
+    sha256: str = ""
+    md5: str = ""
+    text: str = ""
+
+
+class Strays(Record, frozen=True):
+    """From this tist on, the URLs that only a handle's losing copies name."""
+
+    tist: int
+    urls: tuple[str, ...] = ()
+
+
+class Capture(Record, frozen=True):
+    """A version of a fobi or, without `path`, its loss."""
+
+    tist: int
+    fetched: int
+    path: str = ""
+    sha256: str = ""
+    md5: str = ""
+    size: int = 0
+    media: Media = Media.OTHER
+    name: str = ""
+    """The end of the last URL's path."""
+    link: str = ""
+    unverified: bool = False
+    text: str | None = None
+    """The text checksum: None until it is taken, and empty for a file without text."""
+
+
+class Event(Record, frozen=True, tag_field="event"):
+    """One line of a journal."""
+
+
+class Opened(Event, frozen=True, tag="run"):
+    format: int
+    version: str
+    store: str
+    sequence: int
+    tist: int
+    previous: str | None
+    command: str
+
+
+class Kept(Event, frozen=True, tag="object"):
+    path: str
+    sha256: str
+    size: int
+    linked: bool = False
+    """A hard link to bytes that were already held."""
+    tobi: bool = False
+
+
+class Symlinked(Event, frozen=True, tag="symlink"):
+    path: str
+    target: str
+
+
+class Claimed(Event, frozen=True, tag="claim"):
+    """A tarball takes a tist, or gives it up because it cannot be read to its end."""
+
+    source: str
+    tist: int
+    sha256: str
+    date: int
+    released: bool = False
+
+
+class FileSeen(Event, frozen=True, tag="source-file"):
+    file: str
+    sightings: tuple[Sighting, ...] = ()
+    fingerprint: str = ""
+    """Size, times, inode and SHA-256 of the file in a directory."""
+
+
+class Remarked(Event, frozen=True, tag="remarks"):
+    """A source file's problems, and the refipos of its templates that are no handle's copy."""
+
+    sha256: str
+    part: int
+    path: str
+    problems: tuple[Problem, ...] = ()
+    refipos: tuple[Refipo, ...] = ()
+
+
+class TobiSeen(Event, frozen=True, tag="tobi"):
+    """New observations of a handle, and all that follows from `since` on."""
+
+    handle: str
+    since: int
+    found: int
+    copies: tuple[Copy, ...] = ()
+    states: tuple[State, ...] = ()
+    strays: tuple[Strays, ...] = ()
+    settled: int = 0
+    """The last tist at which the absence of a copy takes effect."""
+    renewed: bool = False
+    """The latest version is another than before, so its files are due."""
+
+
+class SnapshotRead(Event, frozen=True, tag="snapshot"):
+    """Brings into force the source-file, remarks and tobi events from byte `start` to here."""
+
+    start: int
+    snapshots: tuple[Snapshot, ...]
+    """This snapshot, then any later one whose counts or guard it changes."""
+
+
+class Checked(Event, frozen=True, tag="fetch"):
+    url: str
+    fetched: int
+    outcome: Outcome
+    reason: str = ""
+    incidence: Incidence | None = None
+    capture: Capture | None = None
+    hops: tuple[Hop, ...] = ()
+    validators: Validators | None = None
+    link: str = ""
+    parent: str = ""
+    suspect: State | None = None
+    """The page that came in place of the document."""
+    not_held: State | None = None
+    """The hashes of a restamped file."""
+
+
+class TextTaken(Event, frozen=True, tag="text"):
+    url: str
+    tist: int
+    path: str
+    text: str
+    problem: str = ""
+
+
+class HostLeft(Event, frozen=True, tag="host"):
+    """A host was down or asked for a pause, so some of its URLs did not get their turn."""
+
+    host: str
+    outcome: Outcome
+    reason: str
+    skipped: int
+    until: int = 0
+
+
+class Sealed(Event, frozen=True, tag="seal"):
+    ending: Ending
+    ended: int
+    counts: dict[str, int]
+    sha256: str
+    """Of all the lines above."""
+    attention: tuple[str, ...] = ()
+
+
+AnyEvent = (
+    Opened
+    | Kept
+    | Symlinked
+    | Claimed
+    | FileSeen
+    | Remarked
+    | TobiSeen
+    | SnapshotRead
+    | Checked
+    | TextTaken
+    | HostLeft
+    | Sealed
+)
+
+
+def line_start(kind: type[Event]) -> bytes:
+    """How ArchEc begins each line of this kind, for a reader that wants to pass over them."""
+    return f'{{"event":"{kind.__struct_config__.tag}",'.encode()

@@ -1,0 +1,138 @@
+"""One handle or URL: its summary, its incidences and its bytes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from archec import tists
+from archec.errors import NotFoundError
+from archec.index.documents import Fobi, Holding, Tobi
+from archec.index.lookup import fobis_named_by
+from archec.model import timeline
+from archec.model.events import Capture, Incidence, State
+from archec.query.reader import Reader
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    """An appearance, a change or a loss. A loss has no `md5` and no `path`."""
+
+    id: str
+    tist: int
+    kind: Incidence
+    md5: str | None
+    path: str | None
+    """In the store."""
+
+
+@dataclass(frozen=True)
+class Version:
+    """The bytes of a template or file at some time, just checked against their hash."""
+
+    id: str
+    tist: int
+    location: Path
+    lost: int | None
+    """When it was lost, if that was by the time asked for. This is then its last copy."""
+
+    def read_bytes(self) -> bytes:
+        return self.location.read_bytes()
+
+
+@dataclass(frozen=True)
+class FileInfo:
+    url: str
+    holding: Holding
+    handles: tuple[str, ...]
+    """At most 100."""
+    versions: int
+    found: int | None
+    lost: int | None
+    """When it was lost, if it is lost now."""
+    path: str | None
+    size: int | None
+    link: str | None
+    """The full text that it leads to."""
+    checked: int | None
+    outcome: str | None
+    reason: str | None
+    unverified: bool
+    """The last version came over TLS that could not be verified."""
+
+
+@dataclass(frozen=True)
+class TemplateInfo:
+    handle: str
+    kind: str
+    title: str
+    authors: tuple[str, ...]
+    date: str
+    versions: int
+    found: int
+    lost: int | None
+    """When it was lost, if it is lost now."""
+    path: str
+    files: tuple[FileInfo, ...]
+
+
+def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
+    obi = reader.find(id)
+    if isinstance(obi, Fobi):
+        return file_info(obi)
+    state, about = obi.version_at(tists.NEVER), reader.describe(obi)
+    assert state
+    urls = [refipo.url for refipo in obi.copy_of(state).refipos]
+    return TemplateInfo(
+        *(obi.id, about.kind, about.title, about.authors, about.date, len(obi.tists), obi.found),
+        lost=None if obi.live else obi.lost[-1],
+        path=state.path,
+        files=tuple(map(file_info, fobis_named_by(reader.index, urls).values())),
+    )
+
+
+def file_info(fobi: Fobi) -> FileInfo:
+    last = fobi.versions[-1] if fobi.captures else None
+    return FileInfo(
+        *(fobi.id, fobi.holding, fobi.handles, len(fobi.tists), fobi.found),
+        lost=fobi.lost[-1] if last and not fobi.current else None,
+        path=last.path if last else None,
+        size=last.size if last else None,
+        link=fobi.link or None,
+        checked=fobi.checked or None,
+        outcome=fobi.outcome,
+        reason=fobi.reason or None,
+        unverified=bool(last and last.unverified),
+    )
+
+
+def history(reader: Reader, id: str, files: bool) -> list[HistoryEntry]:
+    """In tist order; with `files`, also those of every file that the template ever named."""
+    obi = reader.find(id)
+    entries = list(_entries(obi))
+    if files and isinstance(obi, Tobi):
+        urls = [r.url for state in obi.states if state.path for r in obi.copy_of(state).refipos]
+        entries += [e for f in fobis_named_by(reader.index, urls).values() for e in _entries(f)]
+    return sorted(entries, key=timeline.by_tist)
+
+
+def version(reader: Reader, id: str, at: tists.Time | None) -> Version:
+    obi, tist = reader.find(id), reader.moment(at).tist
+    entries = timeline_of(obi)
+    held = timeline.at([entry for entry in entries if entry.path], tist)
+    if held is None and entries:
+        raise NotFoundError(f"{obi.id} is held only from {tists.show(entries[0].tist)} on.")
+    if held is None:
+        why = f"its last try gave: {obi.reason}" if isinstance(obi, Fobi) and obi.reason else ""
+        raise NotFoundError(f"no copy of {obi.id} is held: {why or 'it was not fetched yet'}.")
+    last = timeline.at(entries, tist) or held
+    location = Path(reader.sound(held.path, held.sha256))
+    return Version(obi.id, held.tist, location, None if last.path else last.tist)
+
+
+def timeline_of(obi: Tobi | Fobi) -> list[State | Capture]:
+    return list(obi.states if isinstance(obi, Tobi) else obi.captures)
+
+
+def _entries(obi: Tobi | Fobi) -> Iterator[HistoryEntry]:
+    for kind, entry in timeline.incidences(timeline_of(obi)):
+        yield HistoryEntry(obi.id, entry.tist, kind, entry.md5 or None, entry.path or None)

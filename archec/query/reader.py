@@ -1,0 +1,79 @@
+"""What every answer needs: the index, sound bytes from the store, and a time."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from archec import tists
+from archec.errors import NotFoundError, StoreError
+from archec.formats import registry
+from archec.index import lookup
+from archec.index.documents import Fobi, Tobi
+from archec.index.index import Index
+from archec.model.events import State
+from archec.model.records import Description
+from archec.store import disk
+from archec.store.store import Store
+
+
+class Damaged(StoreError):
+    def __init__(self, path: str) -> None:
+        super().__init__(f"the stored file {path} is missing or damaged. Run `archec verify`.")
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A time that was asked for, and the tist of the latest snapshot up to it."""
+
+    tist: int
+    snapshot: int
+
+
+@dataclass(frozen=True)
+class Reader:
+    store: Store
+    index: Index
+
+    def moment(self, at: tists.Time | None) -> Moment:
+        """Without `at`, all that is known."""
+        tist = tists.NEVER if at is None else tists.parse(at)
+        if snapshot := self.index.snapshot_until(tist):
+            return Moment(tist, snapshot.tist)
+        if first := self.index.first_snapshot():
+            raise NotFoundError(
+                f"{at} is before the first snapshot, which is of {tists.show(first.tist)}."
+            )
+        raise NotFoundError("the archive has no snapshot yet. Run `archec gather`.")
+
+    def find(self, id: str) -> Tobi | Fobi:
+        return lookup.find(self.index, id, self.describe)
+
+    def select(self, selector: str, tist: int = tists.NEVER) -> Iterator[list[Tobi]]:
+        """An archive, a series or a handle; or a person, with their works as of `tist`."""
+        return lookup.tobis_selected(self.index, selector, lambda t: self.describe(t, tist).works)
+
+    def describe(self, tobi: Tobi, tist: int = tists.NEVER) -> Description:
+        """The last version up to `tist`, or else the first."""
+        return registry.describe(self.text(tobi.version_at(tist) or tobi.states[0]))
+
+    def text(self, state: State) -> str:
+        try:
+            data = b"".join(disk.chunks(self.store.locate(state.path)))
+        except OSError:
+            raise Damaged(state.path) from None
+        if hashlib.sha256(data).hexdigest() != state.sha256:
+            raise Damaged(state.path)
+        return data.decode()
+
+    def places(self, path: str, sha256: str) -> Iterator[str]:
+        """Where these bytes should be: at `path`, or where they were stored afresh since."""
+        yield self.store.locate(path)
+        if (held := self.index.objects.get(sha256)) and held.path != path:
+            yield self.store.locate(held.path)
+
+    def sound(self, path: str, sha256: str) -> str:
+        """The location of a copy that was just found to have this hash."""
+        for place in self.places(path, sha256):
+            if disk.sha256_of(place) == sha256:
+                return place
+        raise Damaged(path)

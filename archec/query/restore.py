@@ -1,0 +1,130 @@
+"""Writing a past state out as ordinary files."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from archec import tists
+from archec.batches import SIZE
+from archec.errors import ArchecError, UsageError
+from archec.model.events import Capture
+from archec.progress import Progress
+from archec.query import file_names
+from archec.query.manifest import Manifest, RestoreSummary
+from archec.query.reader import Damaged, Reader
+from archec.query.selection import Selection, SourceItem, selecting
+from archec.store.copy_out import ImpossibleName, Order, copy_all, copy_out
+from archec.workers import local_processes
+
+_BATCHES_AHEAD = 20
+
+
+def restore(
+    reader: Reader,
+    dest: Path,
+    at: tists.Time | None,
+    only: Sequence[str],
+    strict: bool,
+    progress: Progress,
+) -> RestoreSummary:
+    with destination(reader, dest), selecting(reader, at, only) as selection, ExitStack() as stack:
+        (dest / "files").mkdir(parents=True)
+        file = stack.enter_context((dest / "manifest.csv").open("x", encoding="utf-8", newline=""))
+        restorer = _Restorer(reader, str(dest.absolute()), Manifest(file, strict, progress), stack)
+        return restorer.write(selection, progress)
+
+
+@contextmanager
+def destination(reader: Reader, dest: Path) -> Iterator[None]:
+    """Refuse a folder that is not empty, and explain a failure to write to it."""
+    if dest.resolve().is_relative_to(reader.store.root.resolve()):
+        raise UsageError(f"{dest} is inside the store. Name a folder outside it.")
+    if dest.exists() and (not dest.is_dir() or any(dest.iterdir())):
+        raise UsageError(f"{dest} is not empty. Name a new or empty folder.")
+    try:
+        yield
+    except OSError as error:
+        advice = "What is there is incomplete" if os.path.exists(dest) else "Name another folder"
+        raise ArchecError(f"cannot write to {dest}: {error.strerror}. {advice}.") from error
+
+
+class _Restorer:
+    """Where there are many source files, another process copies them while this one goes on."""
+
+    def __init__(self, reader: Reader, dest: str, manifest: Manifest, stack: ExitStack) -> None:
+        self._reader, self._dest, self._manifest, self._stack = reader, dest, manifest, stack
+        self._pool: Executor | None = None
+        self._copying: deque[tuple[list[SourceItem], Future[list[int]]]] = deque()
+        self._bytes = 0
+
+    def write(self, selection: Selection, progress: Progress) -> RestoreSummary:
+        progress.stage("Restoring source files")
+        for items in selection.source_files():
+            self._source_files(items)
+            progress.advance(len(items), sum(item.member.size for item in items))
+        progress.stage("Restoring full texts")
+        for works in selection.works():
+            before = self._bytes
+            for work in works:
+                self._manifest.add(work, self._full_text)
+            progress.advance(len(works), self._bytes - before)
+        self._await(0)
+        return self._manifest.summary(selection.moment.snapshot, self._bytes)
+
+    def _source_files(self, items: list[SourceItem]) -> None:
+        if not self._pool and len(items) > SIZE // 2:
+            self._pool = self._stack.enter_context(local_processes(1))
+        orders = [self._order(item) for item in items]
+        if self._pool:
+            self._copying.append((items, self._pool.submit(copy_all, self._dest, orders)))
+            self._await(_BATCHES_AHEAD)
+        else:
+            self._account(items, copy_all(self._dest, orders))
+
+    def _order(self, item: SourceItem) -> Order:
+        member = item.member
+        place, name = self._reader.store.locate(member.object), f"{item.source}/{member.path}"
+        return place, member.sha256, member.mtime or item.tist, f"sources/{name}"
+
+    def _await(self, left: int) -> None:
+        while len(self._copying) > left:
+            items, future = self._copying.popleft()
+            self._account(items, future.result())
+
+    def _account(self, items: list[SourceItem], failed: list[int]) -> None:
+        self._manifest.source_files += len(items) - len(failed)
+        self._bytes += sum(item.member.size for item in items)
+        for position in failed:
+            self._bytes -= items[position].member.size
+            self._manifest.source_files += self._retry(items[position])
+
+    def _retry(self, item: SourceItem) -> bool:
+        _, sha256, mtime, name = self._order(item)
+        return bool(self._copy(item.member.object, sha256, mtime, lambda _: [name]))
+
+    def _full_text(self, handle: str, url: str, capture: Capture) -> str:
+        def names(start: bytes) -> Iterator[str]:
+            return (f"files/{name}" for name in file_names.file_names(handle, url, capture, start))
+
+        return self._copy(capture.path, capture.sha256, capture.fetched, names)
+
+    def _copy(
+        self, path: str, sha256: str, mtime: int, names: Callable[[bytes], Iterable[str]]
+    ) -> str:
+        """Copy from any place that has these bytes, and return the name; or say why not."""
+        for place in self._reader.places(path, sha256):
+            try:
+                name, size = copy_out(place, sha256, mtime, self._dest, names)
+            except ImpossibleName as error:
+                self._manifest.fail(
+                    f"the name {error} is not possible here. Its bytes are at {place}."
+                )
+                return ""
+            if size is not None:
+                self._bytes += size
+                return name
+        self._manifest.fail(f"{name} is left out: {Damaged(path)}")
+        return ""

@@ -1,0 +1,193 @@
+"""The state of the archive at one time, or a part of it: what `restore` and `export` write."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import StrEnum
+
+from archec import tists
+from archec.batches import batched
+from archec.formats.media import Media
+from archec.index.documents import Fobi, SourceFile, Tobi
+from archec.index.lookup import handle_prefix
+from archec.model import timeline
+from archec.model.events import Capture, Member, Record, State
+from archec.query.reader import Moment, Reader
+from archec.scratch import scratch
+
+_SCHEMA = """
+CREATE TABLE handles (handle PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE files (id PRIMARY KEY, whole) WITHOUT ROWID;
+CREATE TABLE strays (url PRIMARY KEY) WITHOUT ROWID;
+"""
+_MAX_LINKS = 5
+
+
+class Standing(StrEnum):
+    """The `status` column of a manifest."""
+
+    HELD = "held"
+    LOST = "lost"
+    LATER = "later"
+    PAGE = "page"
+    MISSING = "missing"
+
+
+class SourceItem(Record, frozen=True):
+    source: str
+    tist: int
+    member: Member
+
+
+class FileItem(Record, frozen=True):
+    url: str
+    standing: Standing
+    capture: Capture | None
+
+
+class Work(Record, frozen=True):
+    """A live template with its files; or, without a handle, URLs that belong to no tobi."""
+
+    handle: str
+    state: State | None
+    files: tuple[FileItem, ...]
+
+
+class Selection:
+    def __init__(
+        self, reader: Reader, moment: Moment, only: Sequence[str], db: sqlite3.Connection
+    ) -> None:
+        self.moment = moment
+        self._reader, self._db, self._tist = reader, db, moment.tist
+        # A later snapshot may be half in the index, or come in while this selection is read.
+        self._pinned = moment.snapshot
+        self._snapshots = reader.index.snapshots()
+        self._whole = not only
+        for selector in only:
+            self._add(selector)
+
+    def source_files(self) -> Iterator[list[SourceItem]]:
+        """In batches. Take these before `works`, which lists the loose URLs found here."""
+        for files in self._files():
+            items, whole = [], []
+            for file, is_whole in files:
+                seen = timeline.sighting_at(file.id, file.sightings, self._snapshots, self._pinned)
+                for member in seen.members if seen else ():
+                    assert seen
+                    items.append(SourceItem(file.id.partition(":")[0], seen.tist, member))
+                    whole += [member.sha256] * is_whole
+            remarks = self._reader.index.remarks_on(whole)
+            self._add_strays(refipo.url for remark in remarks for refipo in remark.refipos)
+            yield items
+
+    def works(self) -> Iterator[list[Work]]:
+        """In batches, by handle."""
+        for tobis in self._tobis():
+            live = []
+            for tobi in tobis:
+                if (state := timeline.at(tobi.states, self._pinned)) and state.path:
+                    live.append((tobi.id, state, [r.url for r in tobi.copy_of(state).refipos]))
+                    if tobi.strays and (strays := timeline.at(tobi.strays, self._pinned)):
+                        self._add_strays(strays.urls)
+            fobis = self._fobis(url for _, _, urls in live for url in urls)
+            yield [Work(handle, state, self._items(urls, fobis)) for handle, state, urls in live]
+        for urls in batched(url for (url,) in self._db.execute("SELECT url FROM strays")):
+            yield [Work("", None, self._items(urls, self._fobis(urls)))]
+
+    def _add(self, selector: str) -> None:
+        db = self._db
+        for tobis in self._reader.select(selector, self._pinned):
+            db.executemany("INSERT OR IGNORE INTO handles VALUES (?)", ([t.id] for t in tobis))
+            files = ([file] for tobi in tobis for file in self._files_with(tobi))
+            db.executemany("INSERT OR IGNORE INTO files VALUES (?, 0)", files)
+        # An archive or a series is also a folder, with files that hold no template.
+        _, *parts = handle_prefix(selector).split(":")
+        if 1 <= len(parts) <= 2:
+            for source in {snapshot.source for snapshot in self._snapshots.all}:
+                start = f"{source}:{'/'.join(parts)}/".lower()
+                ids = self._reader.index.file_ids(f"{source}:{parts[0].lower()}/")
+                within = ([id] for id in ids if id.lower().startswith(start))
+                db.executemany("INSERT OR REPLACE INTO files VALUES (?, 1)", within)
+
+    def _files_with(self, tobi: Tobi) -> list[str]:
+        state = timeline.at(tobi.states, self._pinned)
+        if not (state and state.path):
+            return []
+        latest = {copy.file: copy for copy in tobi.copies if copy.tist <= self._pinned}
+        # Under the loss guard a template is live although no file has it.
+        return [file for file, copy in latest.items() if copy.sha256] or list(latest)
+
+    def _files(self) -> Iterator[list[tuple[SourceFile, bool]]]:
+        table = self._reader.index.files
+        if self._whole:
+            yield from ([(file, True) for file in files] for files in table.scan())
+            return
+        for rows in batched(self._db.execute("SELECT id, whole FROM files")):
+            files = table.many(id for id, _ in rows)
+            yield [(files[id], bool(whole)) for id, whole in rows]
+
+    def _tobis(self) -> Iterator[list[Tobi]]:
+        table = self._reader.index.tobis
+        if self._whole:
+            yield from table.scan()
+            return
+        for handles in batched(row[0] for row in self._db.execute("SELECT handle FROM handles")):
+            tobis = table.many(handles)
+            yield [tobis[handle] for handle in handles]
+
+    def _add_strays(self, urls: Iterable[str]) -> None:
+        self._db.executemany("INSERT OR IGNORE INTO strays VALUES (?)", zip(urls))
+
+    def _fobis(self, urls: Iterable[str]) -> dict[str, Fobi]:
+        """Those that were ever tried, with all that their links led to at the time."""
+        fobis: dict[str, Fobi] = {}
+        for _ in range(_MAX_LINKS + 1):
+            found = self._reader.index.fobis_tried(urls)
+            fobis |= found
+            urls = {self._link(fobi) for fobi in found.values()} - fobis.keys() - {""}
+        return fobis
+
+    def _items(self, urls: Iterable[str], fobis: dict[str, Fobi]) -> tuple[FileItem, ...]:
+        items: dict[str, FileItem] = {}
+        for url in urls:
+            if url not in fobis:
+                items[url] = FileItem(url, Standing.MISSING, None)
+                continue
+            chain: dict[str, FileItem] = {}
+            while url and url not in chain and len(chain) <= _MAX_LINKS:
+                fobi = fobis.get(url)
+                chain[url] = FileItem(url, *standing(fobi, self._tist))
+                url = self._link(fobi) if fobi else ""
+            has_text = any(
+                item.standing in (Standing.HELD, Standing.LOST) for item in chain.values()
+            )
+            for url, item in chain.items():
+                upgraded = has_text and item.standing is Standing.PAGE
+                items[url] = FileItem(url, Standing.HELD, item.capture) if upgraded else item
+        return tuple(items.values())
+
+    def _link(self, fobi: Fobi) -> str:
+        """A page's link is that of its version then. A share link may never have had a version."""
+        _, capture = standing(fobi, self._tist)
+        if capture is None:
+            return fobi.link
+        return capture.link or (fobi.link if fobi.checked <= self._tist else "")
+
+
+def standing(fobi: Fobi | None, tist: int) -> tuple[Standing, Capture | None]:
+    """How a URL stood at `tist`, and the version that goes with that."""
+    if fobi is None or not fobi.captures:
+        return Standing.MISSING, None
+    last = timeline.at(fobi.captures, tist)
+    if last is None:
+        return Standing.LATER, fobi.captures[0]
+    if not last.path:
+        return Standing.LOST, timeline.at(fobi.versions, tist)
+    return Standing.PAGE if last.media is Media.HTML else Standing.HELD, last
+
+
+@contextmanager
+def selecting(reader: Reader, at: tists.Time | None, only: Sequence[str]) -> Iterator[Selection]:
+    moment = reader.moment(at)
+    with scratch(_SCHEMA) as db:
+        yield Selection(reader, moment, only, db)

@@ -1,0 +1,46 @@
+"""Seeing to it that accepted update requests are gathered, whoever holds the store."""
+
+from archec.config.settings import SourceKind
+from archec.errors import ArchecError, BusyError
+from archec.gather import requests
+from archec.gather.main import run_requests
+from archec.index.lookup import handle_prefix
+from archec.model.events import Ending
+from archec.units import show_count
+from archec.web.addresses import Networks
+from archec.web.background import Chore
+from archec.web.limits import Allowance, Seats
+from archec.workspace import Workspace
+
+
+class Desk:
+    def __init__(self, workspace: Workspace) -> None:
+        config = workspace.config
+        self._workspace = workspace
+        self.senders = {
+            handle_prefix(archive).lower(): Networks(written, f'serve.updates."{archive}"')
+            for archive, written in config.serve.updates.items()
+        }
+        self.allowance = Allowance(600, 1, 429, "Too many update requests.")
+        self.seats = Seats(8, "Too many update requests are under way.")
+        self.chore = Chore("gathering the update requests", self._gather, workspace.progress)
+        if self.senders and all(source.kind is SourceKind.OAI for source in config.sources):
+            workspace.progress.warn(
+                "no update request can be met, since no [[sources]] table says where the archives "
+                "in [serve.updates] are."
+            )
+
+    def _gather(self) -> None:
+        workspace = self._workspace
+        if not (waiting := requests.waiting(workspace.config)):
+            return
+        try:
+            summary = run_requests(workspace, self.chore.stopping.is_set)
+        except BusyError:
+            return  # A gathering takes them up by itself. If it ends first, they are still here.
+        if summary.ending not in (Ending.DONE, Ending.INTERRUPTED):
+            raise ArchecError(" ".join(summary.attention) or f"the run ended: {summary.ending}.")
+        for message in summary.attention:
+            workspace.progress.warn(message)
+        if summary.ending is Ending.DONE:
+            workspace.progress.note(f"Gathered {show_count(len(waiting), 'update request')}.")

@@ -1,0 +1,132 @@
+"""One request, and what its sender may see. Routes reach templates and files only through this."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+from starlette.requests import Request
+
+from archec import tists
+from archec.config.settings import Access
+from archec.formats import emails, registry
+from archec.index.documents import Fobi, Tobi
+from archec.model.events import Capture, State
+from archec.model.records import Description
+from archec.query.reader import Damaged, Reader
+from archec.web import errors
+from archec.web.addresses import Origin
+from archec.web.state import Room
+from archec.web.withheld import Withheld
+
+
+class Door(StrEnum):
+    OPEN = "open"
+    LOCKED = "locked"
+    """It opens to the token."""
+    WITHHELD = "withheld"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A template as a row of a list."""
+
+    handle: str
+    about: Description
+    lost: bool = False
+    held: bool = True
+
+
+@dataclass
+class Visit:
+    room: Room
+    request: Request
+    stack: ExitStack
+    origin: Origin = Origin(None, "")  # noqa: RUF009
+    fields: tuple[tuple[str, str], ...] = ()
+    """Of the query and the form, in order."""
+    signed_in: bool = False
+
+    @cached_property
+    def reader(self) -> Reader:
+        return self.stack.enter_context(self.room.workspace.reading())
+
+    @cached_property
+    def withheld(self) -> Withheld:
+        if not self.room.settings.withheld:
+            return Withheld()
+        return self.room.withheld.get(self.reader.index)
+
+    @property
+    def here(self) -> str:
+        """Where signing in should lead back to."""
+        path, query = (
+            self.request.scope[k].decode("latin-1") for k in ("raw_path", "query_string")
+        )
+        if path.startswith("/sign"):
+            return self.field("next")
+        return f"{path}?{query}" if query else path
+
+    def field(self, name: str) -> str:
+        return next((value.strip() for key, value in self.fields if key == name), "")
+
+    def time(self, name: str = "at") -> int:
+        """The time in a field. Without one, all that is known."""
+        return tists.parse(given) if (given := self.field(name)) else tists.NEVER
+
+    def page_number(self) -> int:
+        given = self.field("page") or "1"
+        if not (given.isascii() and given.isdigit() and len(given) < 7 and int(given)):
+            raise errors.Refusal(400, "A page's number is a whole number from 1 to 999999.")
+        return int(given)
+
+    def find(self, id: str) -> Tobi | Fobi:
+        obi = self.reader.find(id)
+        if self.withheld.above(obi.id) if isinstance(obi, Tobi) else self.withheld.covers(obi):
+            raise errors.withheld()
+        return obi
+
+    def door(self, fobi: Fobi, version: Capture) -> Door:
+        if self.withheld.covers_version(fobi, version):
+            return Door.WITHHELD
+        access = self.room.settings.access
+        is_free = access is Access.OPEN or (access is Access.LOST and fobi.current is None)
+        return Door.OPEN if self.signed_in or is_free else Door.LOCKED
+
+    def admit(self, fobi: Fobi, version: Capture) -> None:
+        """Refuse, unless the visitor may see what is in this version."""
+        match self.door(fobi, version):
+            case Door.WITHHELD:
+                raise errors.withheld()
+            case Door.LOCKED:
+                raise errors.unauthorized("This is a dark archive: this file needs the token.")
+
+    def shown(self, text: str) -> str:
+        return text if self.signed_in else emails.hide(text)
+
+    def template(self, version: State) -> str:
+        text = self.withheld.taken_from(self.reader.text(version))
+        return text if self.signed_in else emails.hide_in_template(text)
+
+    def describe(self, tobi: Tobi, tist: int = tists.NEVER) -> Description:
+        """For a list, which one damaged file must not take down."""
+        try:
+            return registry.describe(self.template(tobi.version_at(tist) or tobi.states[0]))
+        except Damaged as error:
+            self.room.workspace.progress.warn(str(error))
+            return Description("")
+
+    def listed(self, tobis: Iterable[Tobi], tist: int = tists.NEVER) -> list[Listed]:
+        return [
+            Listed(tobi.id, self.describe(tobi, tist), tist == tists.NEVER and not tobi.live)
+            for tobi in tobis
+            if not self.withheld.above(tobi.id)
+        ]
+
+    def looked_up(self, handles: Iterable[str], tist: int = tists.NEVER) -> list[Listed]:
+        """Rows in the order given, also for handles of which no template is held."""
+        wanted = [handle for handle in dict.fromkeys(handles) if not self.withheld.above(handle)]
+        tobis = self.reader.index.tobis.many(wanted).values()
+        rows = {row.handle: row for row in self.listed(tobis, tist)}
+        return [rows.get(h) or Listed(h, Description(""), held=False) for h in wanted]

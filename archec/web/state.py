@@ -1,0 +1,47 @@
+"""What all requests share."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+from archec.index.catalogue import Catalogue
+from archec.web.acis.update_queue import Desk
+from archec.web.addresses import Networks
+from archec.web.auth import Keys
+from archec.web.background import Chore, PerRun
+from archec.web.growth import growth
+from archec.web.limits import Allowance, Seats
+from archec.web.search_indexer import Cataloguer
+from archec.web.withheld import Withheld, unknown
+from archec.workspace import Workspace
+
+
+class Room:
+    """Its background work lasts as long as `stack`."""
+
+    def __init__(self, workspace: Workspace, port: int, stack: ExitStack) -> None:
+        config = workspace.config
+        self.workspace, self.settings = workspace, config.serve
+        self.keys = Keys(config.serve.token, port)
+        self.proxies = Networks(config.serve.proxies, "serve.proxies")
+        self.withheld = PerRun(Withheld.of(config.serve.withheld).resolved)
+        self.growth = PerRun(growth)
+        self.desk = Desk(workspace)
+        self.listings = Allowance(120, 0.2, 503, "You are listing too fast.")
+        self.searches = Seats(16, "Too many searches are under way.")
+        self.comparisons = Seats(6, "Too many comparisons are under way.")
+        # Each thread that extracts text keeps a process of its own.
+        self.extractors = stack.enter_context(ThreadPoolExecutor(2))
+        with workspace.reading() as reader:
+            self.cataloguer = Cataloguer(workspace, Catalogue(config, reader.store, stack))
+            for id in unknown(reader.index, config.serve.withheld):
+                workspace.progress.warn(f"serve.withheld names {id}, which the archive lacks.")
+        self._look_ahead()
+        stack.enter_context(Chore("counting", self._look_ahead, workspace.progress))
+        stack.enter_context(self.cataloguer.chore)
+        stack.enter_context(self.desk.chore)
+
+    def _look_ahead(self) -> None:
+        """So that a page seldom has to wait for these."""
+        with self.workspace.reading() as reader:
+            self.withheld.get(reader.index)
+            self.growth.get(reader.index)
