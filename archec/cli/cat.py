@@ -33,8 +33,9 @@ def command(id: str, at: str | None, conf: Path | None) -> None:
 
 def _to_terminal(data: bytes) -> None:
     from archec.formats import charsets, media
+    from archec.model.media import Media
 
     kind = media.sniff(data[: media.SNIFF_SIZE])
-    if len(data) > _MAX_ON_A_TERMINAL or kind in (media.Media.PDF, media.Media.OTHER):
+    if len(data) > _MAX_ON_A_TERMINAL or kind in (Media.PDF, Media.OTHER):
         raise UsageError("this file is not for a terminal. Send it to a file: add `> FILE`.")
     output.say(charsets.decode(data).replace("\r\n", "\n").removesuffix("\n"))

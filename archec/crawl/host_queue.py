@@ -7,10 +7,11 @@ from typing import Protocol
 from archec.crawl.job_files import Queue
 from archec.crawl.result_log import WHOLE_QUEUE, Entry
 from archec.fetch.fetcher import Fetcher
-from archec.fetch.jobs import HostReport, Job, Outcome, Result
+from archec.fetch.jobs import HostReport, Job, Result
 from archec.fetch.net.addresses import origin_of
 from archec.fetch.policy.politeness import PATIENCE
 from archec.fetch.response import Answer
+from archec.model.outcomes import Outcome
 
 
 class Owner(Protocol):

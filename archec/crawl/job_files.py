@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from itertools import groupby, islice
 from typing import BinaryIO
 
-from archec.fetch.jobs import Job, Validators
+from archec.fetch.jobs import Job
 from archec.fetch.net.addresses import origin_of
 from archec.formats.urls import host_of
+from archec.model.outcomes import Validators
 
 _BLOCK = 16
 """Jobs read at a time. Thousands of hosts each hold a block in memory."""

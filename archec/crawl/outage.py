@@ -7,8 +7,9 @@ such failures back, and drops them if the network turns out to be down.
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from archec.fetch.jobs import HostReport, Outcome, Result
+from archec.fetch.jobs import HostReport, Result
 from archec.formats.urls import host_of
+from archec.model.outcomes import Outcome
 
 ENOUGH_HOSTS = 3
 """So many hosts do not fail together by chance while none answers."""

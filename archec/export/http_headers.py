@@ -5,7 +5,7 @@ from http.client import responses
 
 from warcio.statusandheaders import StatusAndHeaders
 
-from archec.fetch.jobs import Hop
+from archec.model.outcomes import Hop
 
 _OF_THE_TRANSFER = ("content-encoding", "transfer-encoding", "content-range", "content-length")
 _NO_TOKEN = re.compile(r"[^!#$%&'*+.^_`|~0-9A-Za-z-]")

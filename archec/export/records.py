@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from archec import tists
 from archec.export import http_headers
 from archec.export.warc_files import WarcFiles
-from archec.fetch.jobs import Hop
 from archec.model.events import Capture
+from archec.model.outcomes import Hop
 from archec.query.reader import Reader
 
 SCHEMA = """

@@ -10,8 +10,8 @@ from archec import paths, tists
 from archec.export import records
 from archec.export.warc_files import WarcFiles
 from archec.formats import registry
-from archec.formats.media import Media
 from archec.model.events import Capture
+from archec.model.media import Media
 from archec.progress import Progress
 from archec.query.manifest import Manifest, RestoreSummary
 from archec.query.reader import Damaged, Reader

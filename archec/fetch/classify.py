@@ -10,11 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from archec.fetch.download import read_body
-from archec.fetch.jobs import Body, Hop, Job, Outcome
+from archec.fetch.jobs import Body, Job
 from archec.fetch.response import header, printable
 from archec.formats.charsets import decode
 from archec.formats.html import SURVEY_SIZE, Page, refresh_target, survey
-from archec.formats.media import Media, extension
+from archec.formats.media import extension
+from archec.model.media import Media
+from archec.model.outcomes import Hop, Outcome
 
 _TERSE = 300
 _SHORT = 1500

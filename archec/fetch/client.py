@@ -10,7 +10,7 @@ from archec.fetch.download import Download
 from archec.fetch.ftp import FtpConnection
 from archec.fetch.http import exchange
 from archec.fetch.http.connection import Transport
-from archec.fetch.jobs import Outcome, Setup
+from archec.fetch.jobs import Setup
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.dialer import Dialer
 from archec.fetch.policy import robots
@@ -20,6 +20,7 @@ from archec.fetch.policy.politeness import PATIENCE, Gates, Seat
 from archec.fetch.policy.retries import retry
 from archec.fetch.response import Answer, Failure, printable
 from archec.fetch.session import Session, Trail
+from archec.model.outcomes import Outcome
 from archec.version import __version__
 
 MAX_REDIRECTS = 20

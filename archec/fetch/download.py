@@ -6,10 +6,11 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
-from archec.fetch.jobs import Body, Outcome
+from archec.fetch.jobs import Body
 from archec.fetch.policy.limits import Disk
 from archec.fetch.response import Failure
 from archec.formats.media import SNIFF_SIZE, sniff
+from archec.model.outcomes import Outcome
 
 _BREATH = 2**20
 

@@ -12,12 +12,13 @@ from archec.errors import ArchecError, StoreError
 from archec.fetch import classify, share_links
 from archec.fetch.client import Client
 from archec.fetch.http.cookies import Cookies
-from archec.fetch.jobs import Effect, Job, Outcome, Result, Setup
+from archec.fetch.jobs import Job, Result, Setup
 from archec.fetch.net.addresses import Address
 from archec.fetch.policy.limits import Disk
 from archec.fetch.response import Answer, printable
 from archec.fetch.session import Trail
-from archec.formats.media import Media
+from archec.model.media import Media
+from archec.model.outcomes import Effect, Outcome
 
 MAX_LINKS = 4
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from urllib.parse import unquote_to_bytes
 
 from archec.fetch.download import Download
-from archec.fetch.jobs import Hop, Outcome, Validators
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.dialer import Dialer
 from archec.fetch.net.sockets import Wire
 from archec.fetch.response import Answer, Failure, Strike, printable
 from archec.fetch.session import Session
+from archec.model.outcomes import Hop, Outcome, Validators
 
 _MAX_REPLY_LINES = 2000
 _DENIED = re.compile(r"permission|denied|privilege|not allowed|forbidden", re.IGNORECASE)

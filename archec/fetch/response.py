@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from archec.fetch.jobs import Body, Hop, Outcome, Validators
+from archec.fetch.jobs import Body
+from archec.model.outcomes import Hop, Outcome, Validators
 
 
 class Strike(IntEnum):

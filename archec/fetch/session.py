@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 from archec.fetch.download import Download
 from archec.fetch.http.cookies import Cookies
-from archec.fetch.jobs import Hop, Validators
 from archec.fetch.policy.limits import Deadline
+from archec.model.outcomes import Hop, Validators
 
 
 @dataclass(slots=True)

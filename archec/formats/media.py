@@ -1,23 +1,11 @@
 """What kind of file some bytes are, whatever they are said to be."""
 
 import re
-from enum import StrEnum
 
 from archec.formats.charsets import decode
+from archec.model.media import Media
 
 SNIFF_SIZE = 4096
-
-
-class Media(StrEnum):
-    PDF = "pdf"
-    HTML = "html"
-    TEXT = "text"
-    OTHER = "other"
-
-    @property
-    def content_type(self) -> str:
-        known = {Media.PDF: "application/pdf", Media.HTML: "text/html", Media.TEXT: "text/plain"}
-        return known.get(self, "application/octet-stream")
 
 
 _SIGNATURES = {

@@ -4,8 +4,6 @@ from enum import StrEnum
 
 from msgspec import field
 
-from archec.fetch.jobs import Hop, Outcome, Validators
-from archec.formats.media import Media
 from archec.model.events import (
     Capture,
     Claimed,
@@ -18,6 +16,8 @@ from archec.model.events import (
     State,
     Strays,
 )
+from archec.model.media import Media
+from archec.model.outcomes import Hop, Outcome, Validators
 from archec.model.records import Problem, Refipo
 from archec.model.timeline import at
 

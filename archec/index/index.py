@@ -6,10 +6,10 @@ from typing import Any
 from pymongo import IndexModel
 from pymongo.database import Database
 
-from archec.fetch.jobs import Outcome
 from archec.index import documents as d
 from archec.index.table import T, Table, id_range
 from archec.model.events import Snapshot
+from archec.model.outcomes import Outcome
 from archec.model.timeline import Snapshots
 
 SCHEMA = 1

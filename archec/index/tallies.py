@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from pymongo import UpdateOne
 
-from archec.fetch.jobs import Effect
 from archec.formats.urls import host_of
 from archec.index.documents import Document, Fobi, Held, Tobi
 from archec.index.index import Index
+from archec.model.outcomes import Effect
 from archec.model.records import archive_of, series_of
 
 TOTAL = "total"

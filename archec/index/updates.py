@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from archec.fetch.jobs import Effect, Outcome
-from archec.formats.media import Media
 from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
 from archec.model.events import Checked, FileSeen, Incidence, TextTaken, TobiSeen
+from archec.model.media import Media
+from archec.model.outcomes import Effect, Outcome
 from archec.model.records import Refipo, archive_of
 from archec.model.timeline import by_tist
 

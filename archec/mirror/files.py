@@ -10,10 +10,10 @@ from pathlib import Path
 
 from archec import tists
 from archec.fetch.http import dates
-from archec.fetch.jobs import Body, Outcome, Result
+from archec.fetch.jobs import Body, Result
 from archec.formats import registry
 from archec.formats.charsets import decode
-from archec.formats.media import SNIFF_SIZE, Media, sniff
+from archec.formats.media import SNIFF_SIZE, sniff
 from archec.formats.xml_scanner import MALFORMED
 from archec.mirror import limits
 from archec.mirror.folders import Link, spellings
@@ -22,6 +22,8 @@ from archec.mirror.results import Change, ProblemKind
 from archec.mirror.session import Session, failure
 from archec.mirror.state import File
 from archec.mirror.tree import chunks
+from archec.model.media import Media
+from archec.model.outcomes import Outcome
 from archec.model.records import Problem
 
 _EMPTIED = re.compile(

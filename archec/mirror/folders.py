@@ -5,14 +5,15 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from archec.fetch.jobs import Outcome, Result
+from archec.fetch.jobs import Result
 from archec.formats import folder_index, registry, urls
 from archec.formats.folder_index import Listing
-from archec.formats.media import Media
 from archec.mirror import limits
 from archec.mirror.libraries import Library
 from archec.mirror.results import ProblemKind, Trouble
 from archec.mirror.session import SILENT, Session, failure
+from archec.model.media import Media
+from archec.model.outcomes import Outcome
 
 _INDEX = re.compile(r"(?<=/)(?:index|default)\.(?:s?html?|php|aspx?)$", re.IGNORECASE)
 _PAGE = re.compile(r"(?<=/)[^/]+\.(?:s?html?|php|aspx?)$", re.IGNORECASE)

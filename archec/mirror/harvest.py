@@ -12,7 +12,6 @@ from urllib.parse import quote, urlencode
 
 from archec import tists
 from archec.errors import UsageError
-from archec.fetch.jobs import Outcome
 from archec.formats import urls
 from archec.formats.oai import Record, Response
 from archec.formats.registry import OAI_SUFFIX
@@ -21,6 +20,7 @@ from archec.mirror.results import Change, ProblemKind, Trouble
 from archec.mirror.session import SILENT, Session, failure
 from archec.mirror.state import File
 from archec.mirror.tree import chunks, walk
+from archec.model.outcomes import Outcome
 from archec.model.records import Problem
 from archec.units import DAY
 

@@ -11,11 +11,12 @@ from pathlib import Path
 from archec.config import Config, SourceConfig
 from archec.errors import StoreError
 from archec.fetch.fetcher import Fetcher
-from archec.fetch.jobs import Job, Outcome, Result, Setup, Validators
+from archec.fetch.jobs import Job, Result, Setup
 from archec.mirror import limits
 from archec.mirror.results import Change, ProblemKind, Tally, Trouble
 from archec.mirror.state import State
 from archec.mirror.tree import Tree
+from archec.model.outcomes import Outcome, Validators
 from archec.progress import Progress
 
 SILENT = frozenset(

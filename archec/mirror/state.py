@@ -14,7 +14,7 @@ from typing import Any
 
 from msgspec.structs import astuple
 
-from archec.fetch.jobs import Validators
+from archec.model.outcomes import Validators
 
 _SCHEMA = """
 PRAGMA journal_mode = WAL;

@@ -4,8 +4,8 @@ from enum import StrEnum
 
 import msgspec
 
-from archec.fetch.jobs import Hop, Outcome, Validators
-from archec.formats.media import Media
+from archec.model.media import Media
+from archec.model.outcomes import Hop, Outcome, Validators
 from archec.model.records import Problem, Refipo
 
 FORMAT = 1

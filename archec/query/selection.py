@@ -7,11 +7,11 @@ from enum import StrEnum
 
 from archec import tists
 from archec.batches import batched
-from archec.formats.media import Media
 from archec.index.documents import Fobi, SourceFile, Tobi
 from archec.index.lookup import handle_prefix
 from archec.model import timeline
 from archec.model.events import Capture, Member, Record, State
+from archec.model.media import Media
 from archec.query.reader import Moment, Reader
 from archec.scratch import scratch
 

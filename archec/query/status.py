@@ -6,11 +6,11 @@ from itertools import chain
 
 from archec import tists
 from archec.batches import SIZE
-from archec.fetch.jobs import Effect
 from archec.index import tallies
 from archec.index.documents import Fobi, Holding, RunEntry
 from archec.index.lookup import fobis_selected, handle_prefix
 from archec.model.events import Ending
+from archec.model.outcomes import Effect
 from archec.query.reader import Reader
 from archec.query.selection import selecting
 from archec.store import audit

@@ -8,7 +8,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from archec.formats.media import Media
+from archec.model.media import Media
 from archec.texts.child import Unreadable, ask
 
 __all__ = ["TextResult", "checksums", "extract", "restamped"]

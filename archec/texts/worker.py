@@ -12,15 +12,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from archec.texts import extract
+from archec.texts import extraction
 
 SPENT_AT = 96 * 2**20
 """A child that stays this large after a request is replaced, to give the memory back."""
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "checksum": extract.checksum,
-    "extract": extract.extract,
-    "restamped": extract.restamped,
+    "checksum": extraction.checksum,
+    "extract": extraction.extract,
+    "restamped": extraction.restamped,
 }
 
 
@@ -47,7 +47,7 @@ def _answer(function: str, *arguments: str) -> dict[str, Any]:
         return {"value": _FUNCTIONS[function](*arguments)}
     except MemoryError:
         return {"problem": "too big: it needs too much memory", "spent": True}
-    except extract.TooBig as error:
+    except extraction.TooBig as error:
         return {"problem": f"too big: {error}"}
     except OSError as error:
         return {"problem": f"cannot be read: {error.strerror or 'it is no file'}"}

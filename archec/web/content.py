@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from starlette.responses import FileResponse, Response
 
-from archec.formats.media import Media
 from archec.model.events import Capture
+from archec.model.media import Media
 from archec.query.file_names import file_names
 from archec.query.reader import Damaged, Reader
 from archec.store import disk

@@ -9,9 +9,9 @@ from importlib import import_module, resources
 import pytest
 
 from archec.config import Config, FetchConfig, HostConfig, ServeConfig, SourceConfig, load
-from archec.fetch.jobs import Outcome
 from archec.formats.urls import normalize
 from archec.model.events import Ending
+from archec.model.outcomes import Outcome
 from tests.support.shared import PROJECT
 
 HEADINGS = {

@@ -17,8 +17,9 @@ from archec.crawl import job_files, outage_detector
 from archec.crawl.messages import Backlog
 from archec.crawl.result_log import Entry, Ledger, Tail
 from archec.errors import ArchecError, StoreError
-from archec.fetch.jobs import HostReport, Job, Outcome, Result, Validators
-from archec.formats.media import Media
+from archec.fetch.jobs import HostReport, Job, Result
+from archec.model.media import Media
+from archec.model.outcomes import Outcome, Validators
 from tests.support.fetcher import PDF, closed_port, content, landing, pdf, wait_until
 from tests.support.http import Server, in_turn, loopback, redirect, reply
 

@@ -12,8 +12,9 @@ import pytest
 from archec.errors import StoreError
 from archec.fetch.fetcher import Fetcher
 from archec.fetch.http import dates
-from archec.fetch.jobs import Effect, Hop, Job, Outcome, Validators
-from archec.formats.media import Media
+from archec.fetch.jobs import Job
+from archec.model.media import Media
+from archec.model.outcomes import Effect, Hop, Outcome, Validators
 from tests.support.fetcher import PDF, content, pdf
 from tests.support.http import document, in_turn, raw, redirect, reply
 

@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 from archec.fetch.http.encodings import decoded
-from archec.fetch.jobs import Outcome
+from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, content, page
 from tests.support.http import reply
 

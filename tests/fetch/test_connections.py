@@ -8,9 +8,9 @@ import pytest
 import trustme
 
 from archec.errors import UsageError
-from archec.fetch.jobs import Outcome
 from archec.fetch.net import dialer
 from archec.fetch.net.resolver import is_public
+from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, closed_port, content, page
 from tests.support.http import Server, loopback, redirect
 

@@ -2,7 +2,8 @@ import os
 
 import pytest
 
-from archec.fetch.jobs import Job, Outcome
+from archec.fetch.jobs import Job
+from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, content, pdf
 from tests.support.ftp import FtpServer
 from tests.support.http import loopback, redirect

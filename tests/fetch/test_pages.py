@@ -1,9 +1,10 @@
 import pytest
 
-from archec.fetch.jobs import Job, Outcome
+from archec.fetch.jobs import Job
 from archec.fetch.share_links import direct_form
 from archec.formats.html import MAX_SIZE, fulltext_link, visible_text
-from archec.formats.media import Media
+from archec.model.media import Media
+from archec.model.outcomes import Outcome
 from tests.support.fetcher import ABSTRACT, PDF, content, landing, page
 from tests.support.http import in_turn, loopback, redirect, reply
 

@@ -8,9 +8,10 @@ from email.utils import formatdate
 import pytest
 
 from archec.config.settings import HostConfig
-from archec.fetch.jobs import HostReport, Outcome
+from archec.fetch.jobs import HostReport
 from archec.fetch.policy import politeness
 from archec.fetch.policy.host_locks import GateFiles
+from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, pdf, wait_until
 from tests.support.http import Server, in_turn, loopback, redirect, reply, slow
 

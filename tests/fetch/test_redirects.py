@@ -2,8 +2,9 @@ import random
 
 import pytest
 
-from archec.fetch.jobs import Job, Outcome
+from archec.fetch.jobs import Job
 from archec.fetch.net.addresses import Address
+from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, content
 from tests.support.http import loopback, redirect, reply
 

@@ -1,9 +1,9 @@
 import pytest
 
 from archec.config.settings import HostConfig
-from archec.fetch.jobs import Effect, Outcome
 from archec.fetch.policy import robots
 from archec.fetch.policy.hosts import HostSettings
+from archec.model.outcomes import Effect, Outcome
 from tests.support.fetcher import PDF, closed_port, page
 from tests.support.http import loopback, redirect, reply
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from archec.errors import ArchecError
-from archec.formats.media import Media
+from archec.model.media import Media
 from archec.texts import checksums, child
 from tests.support.pdfs import pdf
 

@@ -3,7 +3,7 @@ import hashlib
 import pypdfium2
 import pytest
 
-from archec.formats.media import Media
+from archec.model.media import Media
 from archec.texts import TextResult, checksums, extract, restamped
 from tests.support.pdfs import pdf
 from tests.support.shared import shared

@@ -6,11 +6,11 @@ from collections.abc import AsyncIterator
 import httpx
 
 from archec.fetch.http.headers import Head, read_head
-from archec.fetch.jobs import Outcome
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.dialer import Dialer
 from archec.fetch.net.sockets import Wire
 from archec.fetch.response import Failure
+from archec.model.outcomes import Outcome
 
 _CHUNK_SIZE = re.compile(rb"\s*([0-9a-fA-F]{1,16})\s*(?:;.*)?\n", re.DOTALL)
 _MAX_TRAILERS = 1000

@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 from email.utils import parsedate_tz
 
-from archec.fetch.jobs import Hop
 from archec.fetch.response import header
+from archec.model.outcomes import Hop
 
 
 def parse(date: str) -> float | None:

@@ -9,9 +9,10 @@ from typing import Protocol
 import brotli
 import zstandard
 
-from archec.fetch.jobs import Outcome
 from archec.fetch.response import Failure
-from archec.formats.media import SNIFF_SIZE, Media, extension, sniff
+from archec.formats.media import SNIFF_SIZE, extension, sniff
+from archec.model.media import Media
+from archec.model.outcomes import Outcome
 
 _PIECE = 2**20
 _LOOKAHEAD = 2**14

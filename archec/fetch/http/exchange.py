@@ -14,11 +14,12 @@ from archec.fetch import classify
 from archec.fetch.download import Download, read_body
 from archec.fetch.http import dates, encodings, ranges
 from archec.fetch.http.connection import RawBody, Transport
-from archec.fetch.jobs import Body, Hop, Outcome
+from archec.fetch.jobs import Body
 from archec.fetch.net.addresses import Address
 from archec.fetch.response import Answer, Failure, Strike, header
 from archec.fetch.session import Session
-from archec.formats.media import Media
+from archec.model.media import Media
+from archec.model.outcomes import Hop, Outcome
 
 _REDIRECTS = (300, 301, 302, 303, 307, 308)
 _WALLS = (401, 403, 405, 429, 503)

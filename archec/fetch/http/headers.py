@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from archec.fetch.jobs import Outcome
 from archec.fetch.net.sockets import Wire
 from archec.fetch.response import Failure, Strike
+from archec.model.outcomes import Outcome
 
 MAX_SIZE = 2**20
 

@@ -4,10 +4,10 @@ import re
 
 from archec.fetch.download import Download
 from archec.fetch.http import dates
-from archec.fetch.jobs import Hop, Outcome, Validators
 from archec.fetch.net.addresses import Address, unsigned
 from archec.fetch.response import Answer, header
 from archec.fetch.session import Session
+from archec.model.outcomes import Hop, Outcome, Validators
 
 _SENDABLE = re.compile(r"[ -~]+")
 # Servers and proxies weaken a tag, or add to it, when they compress.

@@ -7,13 +7,13 @@ import socket
 
 from archec.config import FetchConfig
 from archec.fetch.http.headers import read_head
-from archec.fetch.jobs import Outcome
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.proxies import Proxies, Proxy
 from archec.fetch.net.resolver import Resolver, is_public
 from archec.fetch.net.sockets import Wire
 from archec.fetch.net.tls import Tls
 from archec.fetch.response import Failure, Strike
+from archec.model.outcomes import Outcome
 
 _ADDRESSES_TRIED = 4
 _OUR_FAULT = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)

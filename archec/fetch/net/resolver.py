@@ -8,8 +8,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
-from archec.fetch.jobs import Outcome
 from archec.fetch.response import Failure, Strike
+from archec.model.outcomes import Outcome
 
 _LIFETIME = 300
 _CACHED = 10_000

@@ -7,8 +7,8 @@ from collections import deque
 from contextlib import suppress
 from typing import cast
 
-from archec.fetch.jobs import Outcome
 from archec.fetch.response import Failure, Strike
+from archec.model.outcomes import Outcome
 
 _BUFFERED = 2**16
 

@@ -9,10 +9,10 @@ import certifi
 
 from archec.config import FetchConfig
 from archec.errors import UsageError
-from archec.fetch.jobs import Outcome
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.sockets import Wire
 from archec.fetch.response import Failure, Strike
+from archec.model.outcomes import Outcome
 
 _LEGACY_SERVER_CONNECT = 0x4
 

@@ -11,8 +11,8 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from archec.errors import StoreError
-from archec.fetch.jobs import Outcome
 from archec.fetch.response import Failure, Strike
+from archec.model.outcomes import Outcome
 
 _FILES_PER_CONNECTION = 4
 _OTHER_FILES = 128

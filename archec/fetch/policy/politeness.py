@@ -8,11 +8,12 @@ from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from archec.fetch.jobs import Outcome, Setup
+from archec.fetch.jobs import Setup
 from archec.fetch.policy.host_locks import GateFiles, Lock
 from archec.fetch.policy.hosts import HostSettings
 from archec.fetch.policy.limits import Permits, affordable_connections
 from archec.fetch.response import Failure
+from archec.model.outcomes import Outcome
 from archec.units import DAY
 
 PATIENCE = 100

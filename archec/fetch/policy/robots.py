@@ -11,10 +11,10 @@ from weakref import WeakValueDictionary
 from protego import Protego
 
 from archec.fetch.download import read_body
-from archec.fetch.jobs import Outcome
 from archec.fetch.net.addresses import Address
 from archec.fetch.response import Answer, Failure, Strike
 from archec.formats.charsets import decode
+from archec.model.outcomes import Outcome
 
 TOKEN = "ArchEc"
 MAX_SIZE = 512 * 2**10

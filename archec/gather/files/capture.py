@@ -9,11 +9,12 @@ import msgspec
 from msgspec.structs import replace
 
 from archec import texts
-from archec.fetch.jobs import Body, Effect, Hop, Outcome, Result
-from archec.formats.media import Media
+from archec.fetch.jobs import Body, Result
 from archec.gather.recorder import Recorder
 from archec.index.documents import Fobi, Held
 from archec.model.events import Capture, Checked, Incidence, State
+from archec.model.media import Media
+from archec.model.outcomes import Effect, Hop, Outcome
 from archec.store import names
 from archec.store.disk import sha256_of
 from archec.store.object_batch import Content

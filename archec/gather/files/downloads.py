@@ -10,7 +10,7 @@ from typing import TypeVar
 from archec.batches import SIZE, batched
 from archec.crawl.coordinator import Crawl
 from archec.errors import SourceError, UsageError
-from archec.fetch.jobs import Effect, HostReport, Result, Setup
+from archec.fetch.jobs import HostReport, Result, Setup
 from archec.gather import requests
 from archec.gather.files import schedule
 from archec.gather.files.capture import Capturer
@@ -21,6 +21,7 @@ from archec.gather.snapshot import dates
 from archec.index.documents import Fobi
 from archec.index.lookup import fobis_of, fobis_selected
 from archec.model.events import Ending, HostLeft
+from archec.model.outcomes import Effect
 from archec.scratch import scratch
 from archec.sources.directory import Directory
 from archec.sources.tree import key_of

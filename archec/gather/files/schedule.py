@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import msgspec
 
-from archec.fetch.jobs import Effect, Job
+from archec.fetch.jobs import Job
 from archec.formats.urls import host_of
 from archec.index.documents import RANKS, Fobi
 from archec.index.index import Index
 from archec.model.events import Ending
+from archec.model.outcomes import Effect
 from archec.units import DAY
 
 UNCONDITIONAL_EVERY = 180 * DAY

@@ -7,7 +7,7 @@ from functools import partial
 
 from archec.formats import html
 from archec.formats.charsets import decode_stream
-from archec.formats.media import Media
+from archec.model.media import Media
 from archec.texts import pdf
 
 MAX_EXTRACT = 16 * 2**20
