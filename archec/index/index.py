@@ -12,7 +12,7 @@ from archec.model.events import Snapshot
 from archec.model.outcomes import Outcome
 from archec.model.timeline import Snapshots
 
-SCHEMA = 1
+SCHEMA = 2
 """An index with another number is rebuilt from the journal."""
 
 _FAILING = {"outcome": {"$nin": [None, Outcome.OK, Outcome.NOT_MODIFIED]}}

@@ -1,4 +1,4 @@
-"""The journal's events: format version 1. Fields at their default are left out of a line."""
+"""The journal's events. Fields at their default are left out of a line."""
 
 from enum import StrEnum
 
@@ -8,7 +8,7 @@ from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome, Validators
 from archec.model.records import Problem, Refipo
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Record(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):

@@ -89,6 +89,7 @@ def incoming_journals(store: Store) -> list[Journal]:
 
 def publish_journal(store: Store, copy: Journal) -> str:
     """Put a received journal into the chain. Returns where its former file went, if it had one."""
+    store.raise_format(copy.header().format)
     disk.sync(store.root)
     former = _replace(store, f"journal/{copy.path.name}", str(copy.path))
     disk.sync(store.root)

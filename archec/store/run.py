@@ -38,6 +38,7 @@ class Run:
         )
         self._digest = hashlib.sha256(header)
         self.length = len(header)
+        store.raise_format()
         temporary = store.tmp / self._journal.plain.name
         disk.write_new(temporary, header, 0o644)
         _publish(temporary, self._journal.plain)

@@ -100,6 +100,20 @@ class Store:
                     (self.root / folder).mkdir(exist_ok=True)
             yield
 
+    def raise_format(self, format: int = FORMAT) -> None:
+        """Mark the store as having `format`, before a journal of that format comes into it.
+
+        An older release then refuses the store clearly, where it would stumble on a new event.
+        """
+        marker = json.loads((self.root / MARKER).read_bytes())
+        if int(marker["format"]) < format:
+            temporary = self.tmp / MARKER
+            temporary.unlink(missing_ok=True)
+            disk.write_new(temporary, json.dumps(marker | {"format": format}).encode() + b"\n")
+            disk.sync(self.root)
+            os.rename(temporary, self.root / MARKER)
+            disk.sync(self.root)
+
     def set_aside(self, path: str) -> Path:
         """Move a damaged or unjournalled file out of the way. It is never deleted."""
         target = self.aside(path)

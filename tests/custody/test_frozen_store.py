@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from tests.fixtures.make_store import answers
-from tests.support.folder import paper
+from tests.support.folder import paper, read_tree
 from tests.support.stores import assert_clean
 
 FROZEN = Path(__file__).parents[1] / "fixtures" / "store-v1.tar.gz"
@@ -29,3 +29,16 @@ def test_a_store_of_format_1_reindexes_verifies_restores_and_goes_on(folder, tmp
 
     assert folder.load("2008-01-01", {"xyz/1.rdf": paper(1, series="xyz:wpaper")}).templates.new
     assert folder.archive.replicate(tmp_path / "replica").complete
+
+
+def test_readers_leave_format_1_as_it_is_and_the_first_writer_raises_it(folder):
+    subprocess.run(["tar", "-xzf", FROZEN, "-C", folder.root], check=True)
+    before = read_tree(folder.store)
+    assert folder.archive.status().coverage.templates and folder.restored()
+    assert read_tree(folder.store) == before
+
+    folder.load("2008-01-01", {"xyz/1.rdf": paper(1, series="xyz:wpaper")})
+    after = read_tree(folder.store)
+    marker = json.loads(before.pop("archec.json"))
+    assert json.loads(after["archec.json"]) == marker | {"format": 2}
+    assert all(after[path] == data for path, data in before.items() if path != "lock")

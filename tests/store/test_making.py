@@ -25,6 +25,6 @@ def test_a_folder_with_other_things_does_not_become_a_store(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "archec.json").write_text('{"format": 2, "id": "x"}')
+    (tmp_path / "archec.json").write_text('{"format": 3, "id": "x"}')
     with pytest.raises(StoreError, match="needs a newer ArchEc"):
         Store.open_or_make(tmp_path)
