@@ -13,10 +13,9 @@ from archec.gather.files.capture import Capturer
 from archec.gather.files.downloads import Fetching
 from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
-from archec.gather.recorder import Recorder, recording
 from archec.gather.snapshot import dates
-from archec.gather.snapshot.pipeline import guard_message
-from archec.gather.summary import GatherSummary
+from archec.gather.summary import GatherSummary, summarize
+from archec.runs.writer import Writer, writing_run
 from archec.sources import tarball
 from archec.sources.directory import Directory
 from archec.sources.tree import Tree
@@ -37,17 +36,17 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
     with (
         workers.available(config.workers, options.cluster) as available,
         workspace.writing("gather") as connection,
-        recording(config, connection, "gather", progress, stop) as recorder,
+        writing_run(config, connection, "gather", progress, stop) as writer,
     ):
         for alert in alerts:
-            recorder.alert(alert)
-        note_templates(recorder, inputs, options)
-        with _stages(recorder, options, available) as (fetching, texter):
+            writer.report.alert(alert)
+        note_templates(writer, inputs, options)
+        with _stages(writer, options, available) as (fetching, texter):
             if options.fetch:
                 fetching.fetch_due_files()
             if texter:
-                checksum_texts(recorder, texter, options)
-    return recorder.summary()
+                checksum_texts(writer, texter, options)
+    return summarize(writer.first_tist, writer.report)
 
 
 def run_requests(workspace: Workspace, stop: Callable[[], bool]) -> GatherSummary:
@@ -55,12 +54,12 @@ def run_requests(workspace: Workspace, stop: Callable[[], bool]) -> GatherSummar
     config = workspace.config
     with (
         workspace.writing(UPDATE) as connection,
-        recording(config, connection, UPDATE, workspace.progress, stop) as recorder,
-        _stages(recorder, Options(), workers.Workers(config.workers)) as (fetching, _),
+        writing_run(config, connection, UPDATE, workspace.progress, stop) as writer,
+        _stages(writer, Options(), workers.Workers(config.workers)) as (fetching, _),
     ):
         fetching.answer_requests(fresh_run=True)
         fetching.finish()
-    return recorder.summary()
+    return summarize(writer.first_tist, writer.report)
 
 
 def open_inputs(config: Config, options: Options) -> list[Input]:
@@ -84,38 +83,42 @@ def open_inputs(config: Config, options: Options) -> list[Input]:
     return inputs
 
 
-def note_templates(recorder: Recorder, inputs: Sequence[Input], options: Options) -> None:
+def note_templates(writer: Writer, inputs: Sequence[Input], options: Options) -> None:
     errors = [item for item in inputs if isinstance(item, ArchecError)]
     try:
         for tree in (item for item in inputs if isinstance(item, Tree)):
-            if recorder.snapshots and (ending := options.ending(recorder.stop)):
+            if writer.report.snapshots and (ending := options.ending(writer.stop)):
                 raise Stopped(ending)
-            before = len(recorder.snapshots)
+            before = len(writer.report.snapshots)
             try:
-                recorder.check()
-                dates.note_templates(recorder, tree, options)
+                writer.check()
+                dates.note_templates(writer, tree, options)
             except (SourceError, UsageError) as error:
                 errors.append(error)
             except Stopped:
-                if len(recorder.snapshots) == before:
-                    recorder.alert(f"stopped while reading {tree.origin}. A rerun completes it.")
+                if len(writer.report.snapshots) == before:
+                    writer.report.alert(
+                        f"stopped while reading {tree.origin}. A rerun completes it."
+                    )
                 raise
         _raise_if_all_failed(errors, inputs)
     finally:
         for failure in errors:
-            recorder.alert(str(failure))
-        _report_guards(recorder)
+            writer.report.alert(str(failure))
+        # Only at the end, since a later tarball of the same run may lift a guard.
+        for _, message in sorted(writer.report.judged.items()):
+            writer.report.alert(message, urgent=True)
 
 
-def checksum_texts(recorder: Recorder, texter: Texter, options: Options) -> None:
+def checksum_texts(writer: Writer, texter: Texter, options: Options) -> None:
     texter.step()
     if texter.is_busy:
-        recorder.progress.stage("Taking text checksums")
+        writer.report.progress.stage("Taking text checksums")
     while texter.is_busy:
-        if ending := options.ending(recorder.stop):
+        if ending := options.ending(writer.stop):
             texter.collect()
             raise Stopped(ending)
-        recorder.progress.advance(texter.step(0.2))
+        writer.report.progress.advance(texter.step(0.2))
 
 
 def _mirror(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Sequence[str]:
@@ -146,14 +149,14 @@ def _latest_tist(config: Config) -> int:
 
 @contextmanager
 def _stages(
-    recorder: Recorder, options: Options, available: workers.Workers
+    writer: Writer, options: Options, available: workers.Workers
 ) -> Iterator[tuple[Fetching, Texter | None]]:
-    config = recorder.config
+    config = writer.config
     with available.threads() as executor:
-        texter = Texter(recorder, executor, available.count) if options.text else None
+        texter = Texter(writer, executor, available.count) if options.text else None
         compare = options.text and not config.fetch.keep_restamped
-        capturer = Capturer(recorder, executor if compare else None)
-        yield Fetching(recorder, options, available, capturer, texter), texter
+        capturer = Capturer(writer, executor if compare else None)
+        yield Fetching(writer, options, available, capturer, texter), texter
 
 
 def _tarballs(options: Options, now: int) -> list[Input]:
@@ -175,11 +178,3 @@ def _tarballs(options: Options, now: int) -> list[Input]:
 def _raise_if_all_failed(errors: Sequence[ArchecError], inputs: Sequence[Input]) -> None:
     if len(errors) == len(inputs):
         raise type(errors[0])("\n".join(map(str, errors)))
-
-
-def _report_guards(recorder: Recorder) -> None:
-    """Only at the end, since a later tarball of the same run may lift a guard."""
-    snapshots = recorder.timeline
-    for snapshot in snapshots.all:
-        if snapshot.guarded and (snapshot.source, snapshot.tist) in recorder.judged:
-            recorder.alert(guard_message(snapshot, snapshots.of(snapshot.source)))

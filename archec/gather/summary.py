@@ -1,9 +1,9 @@
 """What a gathering reports."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 
 from archec.model.events import Ending
+from archec.runs.report import Report
 
 
 @dataclass(frozen=True)
@@ -46,22 +46,18 @@ class GatherSummary:
     """What a person must look at."""
 
 
-def summarize(
-    tist: int,
-    snapshots: Sequence[int],
-    counts: Mapping[str, int],
-    ending: Ending,
-    attention: Sequence[str],
-) -> GatherSummary:
+def summarize(tist: int, report: Report) -> GatherSummary:
+    """The summary of a gathering that began at `tist`."""
+    counts = report.totals
     return GatherSummary(
-        tist,
-        tuple(snapshots),
-        TemplateCounts(*(counts.get(f"templates_{f.name}", 0) for f in fields(TemplateCounts))),
-        FileCounts(*(counts.get(f"files_{f.name}", 0) for f in fields(FileCounts))),
-        templates_read=counts.get("templates_read", 0),
-        problems=counts.get("problems", 0),
-        postponed=counts.get("postponed", 0),
-        bytes_stored=counts.get("bytes", 0),
-        ending=ending,
-        attention=tuple(attention),
+        tist=tist,
+        snapshots=tuple(report.snapshots),
+        templates=TemplateCounts(*(counts[f"templates_{f.name}"] for f in fields(TemplateCounts))),
+        files=FileCounts(*(counts[f"files_{f.name}"] for f in fields(FileCounts))),
+        templates_read=counts["templates_read"],
+        problems=counts["problems"],
+        postponed=counts["postponed"],
+        bytes_stored=counts["bytes"],
+        ending=report.ending,
+        attention=report.attention,
     )

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from archec import texts
 from archec.fetch.jobs import Body, Result
-from archec.gather.recorder import Recorder
 from archec.index.documents import Fobi, Held
 from archec.model.events import Capture, Checked, Incidence, State
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Hop, Outcome
+from archec.runs.writer import Writer
 from archec.store import names
 from archec.store.disk import sha256_of
 from archec.store.object_batch import Content
@@ -28,9 +28,9 @@ _MAX_COMPARING = 500
 
 
 class Capturer:
-    def __init__(self, recorder: Recorder, comparer: Executor | None) -> None:
+    def __init__(self, writer: Writer, comparer: Executor | None) -> None:
         """Without a `comparer`, nothing is taken for restamped."""
-        self._recorder, self._comparer = recorder, comparer
+        self._writer, self._comparer = writer, comparer
         self._comparing: dict[str, tuple[Result, Future[bool]]] = {}
         self._held: dict[str, Held] = {}
 
@@ -55,9 +55,9 @@ class Capturer:
         verdicts += [(result, False if give_up else None) for result in results]
         if not verdicts:
             return
-        recorder = self._recorder
-        fobis = recorder.index.fobis.many(result.url for result, _ in verdicts)
-        self._held = recorder.index.objects.many(r.body.sha256 for r, _ in verdicts if r.body)
+        writer = self._writer
+        fobis = writer.index.fobis.many(result.url for result, _ in verdicts)
+        self._held = writer.index.objects.many(r.body.sha256 for r, _ in verdicts if r.body)
         noted: set[str] = set()
         for result, restamped in verdicts:
             fobi = fobis.get(result.url)
@@ -68,10 +68,10 @@ class Capturer:
             else:
                 noted.add(result.url)
                 self._note(fobi, result, restamped)
-        recorder.commit()
+        writer.commit()
 
     def _had(self, fobi: Fobi | None, result: Result) -> bool:
-        tist = self._recorder.run.tist
+        tist = self._writer.run.tist
         if fobi is None or fobi.checked != tist:
             return False
         if fobi.captures and fobi.captures[-1].tist == tist:
@@ -107,30 +107,30 @@ class Capturer:
                 incidence = Incidence.CHANGED if current else Incidence.APPEARED
                 capture = self._capture(result, body)
                 event = replace(event, incidence=incidence, capture=capture, hops=result.hops)
-        self._recorder.counts[f"files_{count}"] += 1
-        self._recorder.record(event)
+        self._writer.report.counts[f"files_{count}"] += 1
+        self._writer.record(event)
 
     def _compare(self, current: Capture | None, result: Result, body: Body) -> bool:
         if not (self._comparer and current and current.media == body.media):
             return False
         if body.media not in (Media.PDF, Media.HTML) or current.link != result.link:
             return False
-        old, url = self._recorder.store.locate(current.path), _chain(result)[-1]
+        old, url = self._writer.store.locate(current.path), _chain(result)[-1]
         future = self._comparer.submit(_restamped, old, current.sha256, body, url)
         self._comparing[result.url] = result, future
         return True
 
     def _confirm(self, current: Capture, result: Result, body: Body) -> None:
         """The same bytes came again. If our copy of them is damaged, they are its rescue."""
-        staging, held = self._recorder.run.staging, self._held.get(body.sha256)
+        staging, held = self._writer.run.staging, self._held.get(body.sha256)
         if body.sha256 != current.sha256 or not held or staging.is_sound(held.path, body.sha256):
             _discard(result)
         else:
             del self._held[body.sha256]
-            self._put(names.directory(self._recorder.run.tist), [result.url], body)
+            self._put(names.directory(self._writer.run.tist), [result.url], body)
 
     def _capture(self, result: Result, body: Body) -> Capture:
-        run, chain = self._recorder.run, _chain(result)
+        run, chain = self._writer.run, _chain(result)
         folder = names.directory(run.tist)
         path = self._put(folder, [chain[-1], chain[0]], body)
         target = path.rpartition("/")[2]
@@ -144,9 +144,9 @@ class Capturer:
         )
 
     def _failed(self, event: Checked, fobi: Fobi | None, result: Result) -> Checked:
-        recorder, body = self._recorder, result.body
-        tist = recorder.run.tist
-        recorder.progress.detail(f"{result.url}: {result.outcome}: {result.reason}")
+        writer, body = self._writer, result.body
+        tist = writer.run.tist
+        writer.report.progress.detail(f"{result.url}: {result.outcome}: {result.reason}")
         if body and _is_news(fobi, result, body):
             event = replace(event, suspect=self._put_suspect(result.url, body), hops=result.hops)
         else:
@@ -159,19 +159,19 @@ class Capturer:
         """One more version could make a document that MongoDB refuses, and so stop the index."""
         kept = self._put_suspect(event.url, body)
         reason = f"the list of its versions has reached {MAX_VERSIONS_SIZE >> 20} MiB"
-        self._recorder.alert(
+        self._writer.report.alert(
             f"{event.url} changed, but {reason}. Its bytes are kept at {kept.path}."
         )
         return replace(event, outcome=Outcome.TOO_LARGE, reason=reason, suspect=kept)
 
     def _put_suspect(self, url: str, body: Body) -> State:
         """Keep bytes that are no version."""
-        tist = self._recorder.run.tist
+        tist = self._writer.run.tist
         path = self._put(f"{names.directory(tist)}/{names.SUSPECT}", [url], body)
         return State(tist, path, body.sha256, body.md5)
 
     def _put(self, folder: str, urls: Sequence[str], body: Body) -> str:
-        staging, twin = self._recorder.run.staging, self._held.get(body.sha256)
+        staging, twin = self._writer.run.staging, self._held.get(body.sha256)
         path = staging.put(
             names.choices(folder, urls, body.sha256, staging.folds_case),
             Content(body.sha256, body.size, file=body.path),

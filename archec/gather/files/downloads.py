@@ -16,12 +16,12 @@ from archec.gather.files import schedule
 from archec.gather.files.capture import Capturer
 from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
-from archec.gather.recorder import Recorder
 from archec.gather.snapshot import dates
 from archec.index.documents import Fobi
 from archec.index.lookup import fobis_of, fobis_selected
 from archec.model.events import Ending, HostLeft
 from archec.model.outcomes import Effect
+from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.sources.directory import Directory
 from archec.sources.tree import key_of
@@ -38,13 +38,13 @@ T = TypeVar("T")
 class Fetching:
     def __init__(
         self,
-        recorder: Recorder,
+        writer: Writer,
         options: Options,
         workers: Workers,
         capturer: Capturer,
         texter: Texter | None,
     ) -> None:
-        self._recorder, self._options, self._workers = recorder, options, workers
+        self._writer, self._options, self._workers = writer, options, workers
         self._capturer, self._texter = capturer, texter
         self._crawls: list[Crawl] = []
         self._results: list[Result] = []
@@ -54,13 +54,13 @@ class Fetching:
         self._answering = False
 
     def fetch_due_files(self) -> None:
-        recorder, options = self._recorder, self._options
-        index = recorder.index
-        clock = schedule.Clock.at(index, recorder.first_tist, recorder.config.fetch.recheck_after)
+        writer, options = self._writer, self._options
+        index = writer.index
+        clock = schedule.Clock.at(index, writer.first_tist, writer.config.fetch.recheck_after)
         self.answer_requests()
         total = None
         while True:
-            recorder.progress.stage("Choosing files")
+            writer.report.progress.stage("Choosing files")
             fobis = fobis_selected(index, options.only) if options.only else clock.candidates(index)
             budget = None if options.max_files is None else options.max_files - self._tried
             hosts_left, tried = len(self._hosts_left), self._tried
@@ -71,32 +71,32 @@ class Fetching:
             unused = cut and self._tried - tried < (budget or 0)
             if not (unused and len(self._hosts_left) > hosts_left) or self._ending():
                 break
-        recorder.counts["postponed"] += max(0, total - self._tried)
-        if cut and recorder.ending is Ending.DONE:
-            recorder.ending = Ending.LIMIT
+        writer.report.counts["postponed"] += max(0, total - self._tried)
+        if cut and writer.report.ending is Ending.DONE:
+            writer.report.ending = Ending.LIMIT
         self.finish()
 
     def answer_requests(self, fresh_run: bool = False) -> None:
         """Gather each requested source file as a snapshot of its own, and then its full texts."""
-        recorder, config = self._recorder, self._recorder.config
+        writer, config = self._writer, self._writer.config
         if self._answering or not (waiting := requests.waiting(config)):
             return
         self._answering = True
         self._flush()
         if not fresh_run:
-            recorder.roll_over()
+            writer.roll_over()
         paths: dict[str, set[str]] = defaultdict(set)
         for request in waiting.values():
             paths[request.source].add(request.path)
         for source, only in paths.items():
             try:
                 tree = Directory(source, config.tree(source), only=sorted(only))
-                dates.note_templates(recorder, tree, Options())
+                dates.note_templates(writer, tree, Options())
             except (SourceError, UsageError) as error:
-                recorder.progress.warn(f"an update request is dropped: {error}")
+                writer.report.progress.warn(f"an update request is dropped: {error}")
         files = [f"{source}:{key_of(path)}" for source in paths for path in paths[source]]
         self._crawl(
-            self._named_in(files), schedule.Clock(recorder.run.tist, recorder.run.tist, 0), None
+            self._named_in(files), schedule.Clock(writer.run.tist, writer.run.tist, 0), None
         )
         if not self._ending():
             for file in waiting:
@@ -112,13 +112,13 @@ class Fetching:
             raise Stopped(ending)
 
     def _named_in(self, files: list[str]) -> Iterator[Fobi]:
-        index = self._recorder.index
+        index = self._writer.index
         for pairs in batched(index.copies_in(files)):
             yield from fobis_of(index, index.tobis.many(h for h, _ in pairs).values())
 
     def _crawl(self, fobis: Iterable[Fobi], clock: schedule.Clock, budget: int | None) -> int:
         """Fetch those of `fobis` that are due, and return how many were."""
-        recorder, config, tmp = self._recorder, self._recorder.config, self._recorder.store.tmp
+        writer, config, tmp = self._writer, self._writer.config, self._writer.store.tmp
         with scratch(schedule.SCHEMA, tmp) as db:
             plan = schedule.Plan(db)
             found = plan.fill(self._until_stopped(fobis), clock, self._hosts_left)
@@ -135,13 +135,13 @@ class Fetching:
                 self._workers.lasting(shares, light=jobs < _JOBS_FOR_A_PROCESS) as executor,
                 Crawl(setup, folder, executor, shares) as crawl,
             ):
-                recorder.progress.stage("Fetching", jobs)
+                writer.report.progress.stage("Fetching", jobs)
                 crawl.start(self._until_stopped(plan.jobs()), config.min_free_space)
                 self._follow(crawl)
         return found
 
     def _follow(self, crawl: Crawl) -> None:
-        recorder = self._recorder
+        writer = self._writer
         self._crawls.append(crawl)
         while not crawl.done:
             ending = self._ending()
@@ -160,35 +160,35 @@ class Fetching:
         self._crawls.remove(crawl)
         self._flush()
         if crawl.out_of_space:
-            recorder.ending = Ending.DISK_FULL
+            writer.report.ending = Ending.DISK_FULL
         elif crawl.offline:
-            recorder.ending = Ending.OFFLINE
-            recorder.alert(
+            writer.report.ending = Ending.OFFLINE
+            writer.report.alert(
                 "no host answers, so our own network seems to be down. "
                 "No failure was counted against any URL."
             )
 
     def _between_batches(self) -> None:
-        if self._recorder.is_long:
-            self._recorder.roll_over()
+        if self._writer.is_long:
+            self._writer.roll_over()
         if self._texter:
             self._texter.step()
         self.answer_requests()
 
     def _receive(self, item: Result | HostReport) -> None:
-        recorder = self._recorder
+        writer = self._writer
         if isinstance(item, HostReport):
             self._hosts_left.add(item.host)
-            recorder.record(
-                HostLeft(item.host, item.outcome, item.reason, item.skipped, item.until)
+            writer.record(HostLeft(item.host, item.outcome, item.reason, item.skipped, item.until))
+            writer.report.progress.detail(
+                f"{item.host}: {item.reason}; {item.skipped:,} files wait"
             )
-            recorder.progress.detail(f"{item.host}: {item.reason}; {item.skipped:,} files wait")
-            recorder.progress.advance(item.skipped)
+            writer.report.progress.advance(item.skipped)
             return
         self._results.append(item)
         is_job = not item.parent
         self._tried += is_job and item.outcome.effect is not Effect.POSTPONED
-        recorder.progress.advance(is_job, item.body.size if item.body else 0)
+        writer.report.progress.advance(is_job, item.body.size if item.body else 0)
 
     def _flush(self) -> None:
         results, self._results = self._results, []
@@ -196,9 +196,9 @@ class Fetching:
         self._committed = time.monotonic()
 
     def _ending(self) -> Ending | None:
-        if self._recorder.ending in (Ending.DISK_FULL, Ending.OFFLINE):
-            return self._recorder.ending
-        return self._options.ending(self._recorder.stop)
+        if self._writer.report.ending in (Ending.DISK_FULL, Ending.OFFLINE):
+            return self._writer.report.ending
+        return self._options.ending(self._writer.stop)
 
     def _until_stopped(self, items: Iterable[T]) -> Iterator[T]:
         for batch in batched(items):

@@ -4,8 +4,8 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
 from archec import texts
 from archec.batches import batched
-from archec.gather.recorder import Recorder
 from archec.model.events import Capture, TextTaken
+from archec.runs.writer import Writer
 
 _FILES_IN_A_TASK = 8
 _TASKS_FOR_A_WORKER = 8
@@ -14,8 +14,8 @@ _TASKS_FOR_A_WORKER = 8
 class Texter:
     """Runs beside the fetching, so that a night that never runs out of URLs gets texts too."""
 
-    def __init__(self, recorder: Recorder, executor: Executor, workers: int) -> None:
-        self._recorder, self._executor = recorder, executor
+    def __init__(self, writer: Writer, executor: Executor, workers: int) -> None:
+        self._writer, self._executor = writer, executor
         self._capacity = workers * _TASKS_FOR_A_WORKER
         self._running: dict[Future[list[texts.TextResult]], list[tuple[str, Capture]]] = {}
         self._after = ""
@@ -38,22 +38,22 @@ class Texter:
         for future in [future for future in self._running if future.done()]:
             for (url, c), result in zip(self._running.pop(future), future.result(), strict=True):
                 event = TextTaken(url, c.tist, c.path, result.checksum or "", result.problem)
-                self._recorder.record(event)
+                self._writer.record(event)
                 if result.problem:
-                    self._recorder.progress.detail(f"{url}: no text: {result.problem}")
+                    self._writer.report.progress.detail(f"{url}: no text: {result.problem}")
                 done += 1
         return done
 
     def _start(self) -> None:
-        recorder = self._recorder
+        writer = self._writer
         room = (self._capacity - len(self._running)) * _FILES_IN_A_TASK
-        recorder.commit()
-        fobis = recorder.index.fobis_untexted(self._after, room)
+        writer.commit()
+        fobis = writer.index.fobis_untexted(self._after, room)
         if not fobis and self._after and not self._running:
-            fobis = recorder.index.fobis_untexted("", room)
+            fobis = writer.index.fobis_untexted("", room)
         if fobis:
             self._after = fobis[-1].id
         wanted = ((f.id, c) for f in fobis for c in f.versions if c.text is None)
         for task in batched(wanted, _FILES_IN_A_TASK):
-            files = [(recorder.store.locate(c.path), c.media) for _, c in task]
+            files = [(writer.store.locate(c.path), c.media) for _, c in task]
             self._running[self._executor.submit(texts.checksums, files)] = task

@@ -8,47 +8,50 @@ from msgspec.structs import replace
 
 from archec import tists
 from archec.batches import batched
-from archec.gather.recorder import Recorder
 from archec.gather.snapshot import parser as parsing
 from archec.gather.snapshot import sightings, source_files, templates
 from archec.gather.snapshot.copies import Observed, observe
 from archec.gather.snapshot.loss_guard import Recount, judge, live_before
 from archec.model.events import Snapshot, SnapshotRead
-from archec.model.timeline import Snapshots, at
+from archec.model.timeline import at
+from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.sources.tree import Tree
 from archec.store.stop import Stoppable
 from archec.units import show_count
 
 
-def take(recorder: Recorder, tree: Tree, snapshot: Snapshot, rescan: bool = False) -> None:
+def take(writer: Writer, tree: Tree, snapshot: Snapshot, rescan: bool = False) -> None:
     """Read `tree` as `snapshot`, whose scope is filled in here."""
-    with _scratch(recorder) as db:
+    with _scratch(writer) as db:
         with ExitStack() as stack:
-            parser = parsing.Parser(recorder.store, db, recorder.config.workers, stack)
-            source_files.Keeper(recorder, tree, snapshot.tist, db, parser).keep_all(rescan)
+            parser = parsing.Parser(writer.store, db, writer.config.workers, stack)
+            source_files.Keeper(writer, tree, snapshot.tist, db, parser).keep_all(rescan)
             scope, holds = sightings.scopes(tree, db)
             snapshot = replace(snapshot, scope=scope, holds=holds if snapshot.sha256 else None)
-            start = recorder.run.length
-            recorder.progress.stage("Comparing source files")
-            sightings.Sighter(recorder, snapshot, db, parser).sight_all()
-        taken = _settle(recorder, snapshot, start, db)
+            start = writer.run.length
+            writer.report.progress.stage("Comparing source files")
+            sightings.Sighter(writer, snapshot, db, parser).sight_all()
+        taken = _settle(writer, snapshot, start, db)
         for path, reason in tree.unread.items():
-            recorder.alert(
+            writer.report.alert(
                 f"cannot read {path} in {tree.origin}: {reason}. Nothing in it was marked lost."
             )
-        try:
-            _index(recorder)
-        finally:
-            _count(recorder, taken, db)
+        writer.report.counts.update(
+            templates_new=taken.counts.new,
+            templates_changed=taken.counts.changed,
+            templates_lost=taken.counts.lost,
+        )
+        _index(writer)
+        _count(writer, taken, db)
 
 
-def amend(recorder: Recorder, snapshot: Snapshot) -> None:
+def amend(writer: Writer, snapshot: Snapshot) -> None:
     """Apply a narrower scope, or the acceptance of losses, to a snapshot that is in."""
-    with _scratch(recorder) as db:
-        amended = _settle(recorder, snapshot, recorder.run.length, db)
-    recorder.counts["templates_lost"] += max(0, amended.counts.lost - snapshot.counts.lost)
-    _index(recorder)
+    with _scratch(writer) as db:
+        amended = _settle(writer, snapshot, writer.run.length, db)
+    writer.report.counts["templates_lost"] += max(0, amended.counts.lost - snapshot.counts.lost)
+    _index(writer)
 
 
 def guard_message(snapshot: Snapshot, snapshots: list[Snapshot]) -> str:
@@ -61,73 +64,69 @@ def guard_message(snapshot: Snapshot, snapshots: list[Snapshot]) -> str:
 
 
 @contextmanager
-def _scratch(recorder: Recorder) -> Iterator[sqlite3.Connection]:
+def _scratch(writer: Writer) -> Iterator[sqlite3.Connection]:
     schema = source_files.SCHEMA + parsing.SCHEMA + sightings.SCHEMA + templates.SCHEMA
-    with scratch(schema, recorder.store.tmp) as db:
+    with scratch(schema, writer.store.tmp) as db:
         yield db
 
 
-def _settle(recorder: Recorder, snapshot: Snapshot, start: int, db: sqlite3.Connection) -> Snapshot:
+def _settle(writer: Writer, snapshot: Snapshot, start: int, db: sqlite3.Connection) -> Snapshot:
     """Work out what follows for each handle, journal it, and bring the snapshot into force."""
-    index, tist, progress = recorder.index, snapshot.tist, recorder.progress
+    index, tist, progress = writer.index, snapshot.tist, writer.report.progress
     db.executemany("INSERT INTO affected VALUES (?, NULL)", zip(index.handles_unsettled_at(tist)))
 
     def observed() -> Iterator[Observed]:
         for batch in observe(index, db, tist):
-            recorder.check()
+            writer.check()
             yield from batch
 
-    before = recorder.timeline
+    before = writer.index.snapshots()
     after = judge(snapshot, before, observed)
     progress.stage("Noting templates")
     recount = Recount(snapshot.source, before, after)
-    versioner = templates.Versioner(recorder, tist, db)
+    versioner = templates.Versioner(writer, tist, db)
     for batch in batched(observed()):
         for item in batch:
             versioner.note(item, recount.replay(item))
-        recorder.write()
+        writer.write()
         progress.advance(len(batch))
     counted, old = recount.snapshots(), {s.tist: s for s in before.of(snapshot.source)}
     revised = [s for s in counted if s.tist == tist or s != old[s.tist]]
-    recorder.record(SnapshotRead(start, tuple(revised)))
-    recorder.snapshots.append(tist)
+    writer.record(SnapshotRead(start, tuple(revised)))
+    writer.report.snapshots.append(tist)
     for s in revised:
-        if s.guarded and (s.tist == tist or not old[s.tist].guarded):
-            recorder.judged.add((s.source, s.tist))
-    recorder.write()
-    recorder.timeline = Snapshots(
-        [*(s for s in after.all if s.source != snapshot.source), *counted]
-    )
+        if not s.guarded:
+            writer.report.judged.pop((s.source, s.tist), None)
+        elif (
+            s.tist == tist or not old[s.tist].guarded or (s.source, s.tist) in writer.report.judged
+        ):
+            writer.report.judged[s.source, s.tist] = guard_message(s, counted)
+    writer.write()
     return revised[0]
 
 
-def _index(recorder: Recorder) -> None:
+def _index(writer: Writer) -> None:
     """The snapshot is in by now. If this is stopped, the next command takes it up."""
-    recorder.progress.stage("Indexing")
-    recorder.commit(Stoppable(recorder.progress, recorder.stop))
+    writer.report.progress.stage("Indexing")
+    writer.commit(Stoppable(writer.report.progress, writer.stop))
 
 
-def _count(recorder: Recorder, snapshot: Snapshot, db: sqlite3.Connection) -> None:
+def _count(writer: Writer, snapshot: Snapshot, db: sqlite3.Connection) -> None:
     counts = snapshot.counts
     if snapshot.scope.whole:
-        snapshots = recorder.timeline.of(snapshot.source)
+        snapshots = writer.index.snapshots().of(snapshot.source)
         live = live_before(snapshots)[snapshots.index(snapshot)]
         unchanged = live - counts.changed - counts.lost - counts.spared
     else:
-        unchanged = max(0, _live_in_scope(recorder, snapshot, db) - counts.new - counts.changed)
-    recorder.counts.update(
-        templates_new=counts.new,
-        templates_changed=counts.changed,
-        templates_unchanged=unchanged,
-        templates_lost=counts.lost,
-    )
+        unchanged = max(0, _live_in_scope(writer, snapshot, db) - counts.new - counts.changed)
+    writer.report.counts["templates_unchanged"] += unchanged
 
 
-def _live_in_scope(recorder: Recorder, snapshot: Snapshot, db: sqlite3.Connection) -> int:
-    index = recorder.index
+def _live_in_scope(writer: Writer, snapshot: Snapshot, db: sqlite3.Connection) -> int:
+    index = writer.index
     db.execute("CREATE TABLE live (handle PRIMARY KEY) WITHOUT ROWID")
     db.execute("DELETE FROM known")
-    db.executemany("INSERT INTO known VALUES (?)", zip(sightings.files_in(recorder, snapshot)))
+    db.executemany("INSERT INTO known VALUES (?)", zip(sightings.files_in(writer, snapshot)))
     for files in batched((row[0] for row in db.execute("SELECT file FROM known")), 500):
         for pairs in batched(index.copies_in(files)):
             tobis = index.tobis.many(handle for handle, _ in pairs)

@@ -10,12 +10,12 @@ from msgspec.structs import replace
 from archec.batches import batched
 from archec.errors import SourceError
 from archec.formats import registry
-from archec.gather.recorder import Recorder
 from archec.gather.snapshot.parser import Parser, Task
 from archec.gather.snapshot.source_files import decode_member, source_names
 from archec.index.documents import SourceFile
 from archec.model.events import FileSeen, Member, Remarked, Scope, Sighting, Snapshot
 from archec.model.timeline import at, covers, needs_restating
+from archec.runs.writer import Writer
 from archec.sources.tree import Tree, key_of
 from archec.store.object_batch import Content
 
@@ -56,25 +56,26 @@ def scopes(tree: Tree, db: sqlite3.Connection) -> tuple[Scope, Scope]:
     return holds if tree.partial or blind else Scope(True, unread=holds.unread), holds
 
 
-def files_in(recorder: Recorder, snapshot: Snapshot) -> Iterator[str]:
+def files_in(writer: Writer, snapshot: Snapshot) -> Iterator[str]:
     """The ids of all source files ever seen within a snapshot's scope."""
     scope, source = snapshot.scope, snapshot.source
     for start in [""] if scope.whole else [f"{archive}/" for archive in sorted(scope.archives)]:
-        ids = recorder.index.file_ids(f"{source}:{start}")
+        ids = writer.index.file_ids(f"{source}:{start}")
         yield from (id for id in ids if covers(scope, id)) if scope.unread else ids
     yield from (id for key in sorted(scope.files) if covers(scope, id := f"{source}:{key}"))
 
 
 class Sighter:
     def __init__(
-        self, recorder: Recorder, snapshot: Snapshot, db: sqlite3.Connection, parser: Parser
+        self, writer: Writer, snapshot: Snapshot, db: sqlite3.Connection, parser: Parser
     ) -> None:
-        self._recorder, self._snapshot = recorder, snapshot
+        self._writer, self._snapshot = writer, snapshot
         self._db, self._parser = db, parser
+        self._snapshots = writer.index.snapshots()
 
     def sight_all(self) -> None:
-        db, recorder = self._db, self._recorder
-        db.executemany("INSERT INTO known VALUES (?)", zip(files_in(recorder, self._snapshot)))
+        db, writer = self._db, self._writer
+        db.executemany("INSERT INTO known VALUES (?)", zip(files_in(writer, self._snapshot)))
         db.executescript(
             """
             CREATE INDEX seen_file ON seen (file);
@@ -92,14 +93,14 @@ class Sighter:
             (done + 1, done := done + 2000),
         ).fetchall():
             self._sight(rows)
-            recorder.check()
+            writer.check()
         while not self._parser.wait(0.2):
-            recorder.check()
-        recorder.counts["templates_read"] += self._parser.templates
+            writer.check()
+        writer.report.counts["templates_read"] += self._parser.templates
         self._remark()
 
     def _sight(self, rows: list[_Row]) -> None:
-        files = self._recorder.index.files.many(row[0] for row in rows)
+        files = self._writer.index.files.many(row[0] for row in rows)
         tasks, existing = [], []
         for id, group in groupby(rows, lambda row: row[0]):
             # With one of a file's paths unread, the file is outside the scope.
@@ -115,14 +116,14 @@ class Sighter:
             added = self._observe(file, new)
             mark = found[0][2] if found else ""
             if added or mark:
-                self._recorder.record(FileSeen(id, added, mark))
+                self._writer.record(FileSeen(id, added, mark))
             if added:
                 tasks += [Task(id, new.tist, member) for member, parsed, _ in found if not parsed]
                 existing += [id] if id in files else []
-        self._recorder.write()
+        self._writer.write()
         self._parser.submit(tasks)
         for ids in batched(existing, 500):
-            pairs = self._recorder.index.copies_in(ids)
+            pairs = self._writer.index.copies_in(ids)
             self._db.executemany("INSERT INTO affected VALUES (?, ?)", pairs)
 
     def _observe(self, file: SourceFile, new: Sighting) -> tuple[Sighting, ...]:
@@ -130,7 +131,7 @@ class Sighter:
         if old.members == new.members:
             return ()
         added: tuple[Sighting, ...] = (new,)
-        later = next(self._recorder.timeline.covering(file.id, new.tist + 1), None)
+        later = next(self._snapshots.covering(file.id, new.tist + 1), None)
         following, following_missing = None, False
         if later:
             following = later.tist
@@ -149,7 +150,7 @@ class Sighter:
 
     def _restated(self, members: Iterable[Member], tist: int) -> Iterator[Member]:
         for member in members:
-            path = self._recorder.run.staging.put(
+            path = self._writer.run.staging.put(
                 source_names(self._snapshot.source, member.path, tist, member.sha256),
                 Content(member.sha256, member.size),
                 member.object,
@@ -157,13 +158,13 @@ class Sighter:
             yield replace(member, object=path or member.object)
 
     def _remark(self) -> None:
-        recorder = self._recorder
+        writer = self._writer
         rows = self._db.execute("SELECT event FROM remarks JOIN members USING (object)")
         for batch in batched(rows, 200):
             for (encoded,) in batch:
                 event = _decode_remark(encoded)
-                recorder.record(event)
-                recorder.counts["problems"] += len(event.problems)
+                writer.record(event)
+                writer.report.counts["problems"] += len(event.problems)
                 for problem in event.problems:
-                    recorder.progress.detail(f"{event.path}:{problem.line}: {problem.message}")
-            recorder.write()
+                    writer.report.progress.detail(f"{event.path}:{problem.line}: {problem.message}")
+            writer.write()

@@ -9,11 +9,11 @@ from msgspec.structs import replace
 from archec import tists
 from archec.batches import SIZE
 from archec.errors import SourceError
-from archec.gather.recorder import Recorder
 from archec.gather.snapshot.parser import Parser, Task
 from archec.index.documents import SourceFile
 from archec.model.events import Member
 from archec.model.timeline import at
+from archec.runs.writer import Writer
 from archec.sources.tree import Entry, Tree, Unreadable, key_of
 from archec.store import names
 from archec.store.object_batch import Content
@@ -37,29 +37,29 @@ _Waiting = tuple[str, Entry, Content]
 
 class Keeper:
     def __init__(
-        self, recorder: Recorder, tree: Tree, tist: int, db: sqlite3.Connection, parser: Parser
+        self, writer: Writer, tree: Tree, tist: int, db: sqlite3.Connection, parser: Parser
     ) -> None:
-        self._recorder, self._tree, self._tist = recorder, tree, tist
+        self._writer, self._tree, self._tist = writer, tree, tist
         self._db, self._parser = db, parser
 
     def keep_all(self, rescan: bool) -> None:
-        self._recorder.progress.stage(f"Reading {self._tree.origin}", size=self._tree.size)
-        known = self._recorder.timeline.of(self._tree.source)
+        self._writer.report.progress.stage(f"Reading {self._tree.origin}", size=self._tree.size)
+        known = self._writer.index.snapshots().of(self._tree.source)
         trusting = not rescan and known and known[-1].tist < self._tist
         for batch in self._batches():
             self._keep(self._touched(batch) if trusting else batch)
-            self._recorder.progress.advance(len(batch))
-            self._recorder.check()
+            self._writer.report.progress.advance(len(batch))
+            self._writer.check()
 
     def _batches(self) -> Iterator[list[_Received]]:
-        recorder = self._recorder
+        writer = self._writer
         batch: list[_Received] = []
         size = 0
         try:
-            for entry in self._tree.entries(Stoppable(recorder.progress, recorder.stop)):
+            for entry in self._tree.entries(Stoppable(writer.report.progress, writer.stop)):
                 content = None
                 if entry.read and entry.fingerprint is None:
-                    content = recorder.run.staging.receive(entry.read(), recorder.check)
+                    content = writer.run.staging.receive(entry.read(), writer.check)
                     size += content.size
                 batch.append((f"{self._tree.source}:{key_of(entry.path)}", entry, content))
                 if len(batch) >= SIZE or size >= _BATCH_BYTES:
@@ -73,7 +73,7 @@ class Keeper:
     def _touched(self, batch: list[_Received]) -> list[_Received]:
         """Note the files whose size, times and inode are as before, and return the others."""
         ids = [id for id, entry, _ in batch if entry.fingerprint]
-        current = self._recorder.index.files.values("current", ids)
+        current = self._writer.index.files.values("current", ids)
         untouched, others = [], []
         for item in batch:
             id, entry, _ = item
@@ -85,7 +85,7 @@ class Keeper:
         return others
 
     def _keep(self, batch: list[_Received]) -> None:
-        files = self._recorder.index.files.many(id for id, _, _ in batch)
+        files = self._writer.index.files.many(id for id, _, _ in batch)
         waiting: dict[str, _Waiting] = {}
         size = 0
         for id, entry, content in batch:
@@ -112,11 +112,11 @@ class Keeper:
     def _store(self, waiting: list[_Waiting], files: dict[str, SourceFile]) -> None:
         if not waiting:
             return
-        held = self._recorder.index.objects.many(content.sha256 for _, _, content in waiting)
+        held = self._writer.index.objects.many(content.sha256 for _, _, content in waiting)
         tasks = []
         for id, entry, content in waiting:
             twin = held.get(content.sha256)
-            path = self._recorder.run.staging.put(
+            path = self._writer.run.staging.put(
                 source_names(self._tree.source, entry.path, self._tist, content.sha256),
                 content,
                 twin.path if twin else "",
@@ -127,9 +127,9 @@ class Keeper:
             member = Member(entry.path, path, content.sha256, content.size, self._evidence(entry))
             self._note(id, entry, member, files.get(id), fresh=True)
             tasks.append(Task(id, self._tist, member))
-        self._recorder.commit()
+        self._writer.commit()
         self._parser.submit(tasks)
-        self._recorder.check()
+        self._writer.check()
 
     def _note(
         self, id: str, entry: Entry, member: Member, file: SourceFile | None, fresh: bool
@@ -150,7 +150,7 @@ class Keeper:
     def _from_disk(self, entry: Entry) -> Content | None:
         try:
             assert entry.read
-            return self._recorder.run.staging.receive(entry.read(), self._recorder.check)
+            return self._writer.run.staging.receive(entry.read(), self._writer.check)
         except Unreadable as error:
             self._tree.unread[entry.path] = str(error)
             return None
@@ -160,7 +160,7 @@ class Keeper:
             return Content(earlier[2].sha256, earlier[2].size)
         row = self._db.execute("SELECT member FROM seen WHERE path = ?", [entry.link]).fetchone()
         if row is None:
-            self._recorder.progress.warn(
+            self._writer.report.progress.warn(
                 f"{entry.path} is a hard link to {entry.link}, which is no earlier file of "
                 f"{self._tree.origin}, and is skipped."
             )

@@ -4,12 +4,12 @@ import hashlib
 import sqlite3
 
 from archec.errors import StoreError
-from archec.gather.recorder import Recorder
 from archec.gather.snapshot.copies import MAX_RECORD, Observed
 from archec.gather.snapshot.parser import read_stored
 from archec.model.events import Copy, State, TobiSeen
 from archec.model.records import Template
 from archec.model.timeline import Life
+from archec.runs.writer import Writer
 from archec.store import names
 from archec.store.object_batch import Content
 
@@ -19,18 +19,18 @@ CREATE TABLE reread (object, handle, text, PRIMARY KEY (object, handle));
 
 
 class Versioner:
-    def __init__(self, recorder: Recorder, tist: int, db: sqlite3.Connection) -> None:
-        self._recorder, self._tist, self._db = recorder, tist, db
+    def __init__(self, writer: Writer, tist: int, db: sqlite3.Connection) -> None:
+        self._writer, self._tist, self._db = writer, tist, db
 
     def note(self, observed: Observed, life: Life) -> None:
-        recorder, tobi, since = self._recorder, observed.tobi, self._tist
+        writer, tobi, since = self._writer, observed.tobi, self._tist
         if observed.too_large:
-            recorder.alert(
+            writer.report.alert(
                 f"the handle {observed.handle} has more than {MAX_RECORD >> 20} MiB of copies and "
                 "URLs, so it was not noted. Its source files are kept."
             )
         for remark in observed.losers:
-            recorder.record(remark)
+            writer.record(remark)
         if not life.versions:
             return
         states = tuple(
@@ -48,7 +48,7 @@ class Versioner:
             or strays != tuple(s for s in tobi.strays if s.tist >= since)
         ):
             added = tuple(observed.added)
-            recorder.record(
+            writer.record(
                 TobiSeen(
                     observed.handle, since, found, added, states, strays, life.settled, renewed
                 )
@@ -81,13 +81,13 @@ class Versioner:
         self, handle: str, tist: int, sha256: str, data: bytes | None, held: str
     ) -> str | None:
         content = Content(sha256, len(data or b""), data)
-        staging = self._recorder.run.staging
+        staging = self._writer.run.staging
         choices = names.choices(names.directory(tist), [handle], sha256, staging.folds_case)
         return staging.put(choices, content, held, tobi=True)
 
     def _reread(self, handle: str, copy: Copy) -> bytes:
         """A copy that was never the tobi has its bytes only in its stored source file."""
-        db, store = self._db, self._recorder.store
+        db, store = self._db, self._writer.store
         if not db.execute("SELECT 1 FROM reread WHERE object = ?", [copy.object]).fetchone():
             db.executemany(
                 "INSERT OR REPLACE INTO reread VALUES (?, ?, ?)",

@@ -2,7 +2,7 @@
 
 import socket
 
-from archec.gather import recorder
+from archec.runs import writer
 from archec.units import DAY
 from tests.support.folder import paper
 from tests.support.http import loopback, reply
@@ -95,7 +95,7 @@ def test_a_pause_longer_than_the_run_holds_for_the_next(folder, server, listing)
 
 
 def test_a_long_fetching_goes_on_in_a_new_run(folder, server, listing, monkeypatch):
-    monkeypatch.setattr(recorder, "MAX_NAMES", 1)
+    monkeypatch.setattr(writer, "MAX_NAMES", 1)
     folder.configure(delay=0.4)
     server.default = lambda request: request.respond(pdf(request.path))
     urls = listing(*(f"/{n}" for n in range(6)))
