@@ -10,19 +10,19 @@ from pathlib import Path
 from typing import Self
 
 from archec.crawl import job_files, outage
-from archec.crawl.crawl_folder import Scratch
-from archec.crawl.messages import Assignment, Backlog, Ending, run_share
-from archec.crawl.result_log import ONLINE, Tail
+from archec.crawl.crawl_folder import CrawlFolder
+from archec.crawl.messages import Assignment, BacklogLimit, WorkerReport
+from archec.crawl.result_log import ONLINE, ResultReader
 from archec.errors import ArchecError
 from archec.fetch.jobs import HostReport, Job, Result, Setup
-from archec.fetch.policy.host_locks import Lock
+from archec.fetch.policy.host_locks import LockFile
 
 BATCH = 2000
 
 _POLL_INTERVAL = 0.02
 _WAIT_AT_EXIT = 10
 
-_presences: set[Lock] = set()
+_presences: set[LockFile] = set()
 
 
 def _drop_presences() -> None:
@@ -35,10 +35,10 @@ os.register_at_fork(after_in_child=_drop_presences)
 
 
 @dataclass(slots=True)
-class _Share:
+class _WorkerHandle:
     number: int
-    future: Future[Ending]
-    tail: Tail
+    future: Future[WorkerReport]
+    reader: ResultReader
     doubts: list[Result | HostReport] = field(default_factory=list)
     drained: bool = False
 
@@ -55,28 +55,28 @@ class Crawl:
         setup: Setup,
         folder: Path,
         executor: Executor,
-        shares: int,
-        backlog: Backlog | None = None,
+        workers: int,
+        backlog: BacklogLimit | None = None,
     ) -> None:
         self.done = False
-        """All shares have ended, and `poll` has returned all that they reported."""
+        """All workers have ended, and `poll` has returned all that they reported."""
         self.offline = False
         """It ended because our own network is down."""
         self.out_of_space = False
         self._setup = replace(
-            setup, downloads=setup.downloads.absolute(), gates=setup.gates.absolute()
+            setup, downloads=setup.downloads.absolute(), locks=setup.locks.absolute()
         )
-        self._scratch = Scratch(folder.absolute())
+        self._folder = CrawlFolder(folder.absolute())
         self._executor = executor
-        self._wanted_shares = max(1, min(shares, setup.config.connections))
-        self._backlog = backlog or Backlog()
-        self._shares: list[_Share] = []
+        self._wanted_workers = max(1, min(workers, setup.config.connections))
+        self._backlog = backlog or BacklogLimit()
+        self._workers: list[_WorkerHandle] = []
         self._ready: list[Result | HostReport] = []
         self._stopped = self._concluded = False
 
     def __enter__(self) -> Self:
-        self._scratch.folder.mkdir(parents=True, exist_ok=True)
-        self._presence = Lock(str(self._scratch.presence))
+        self._folder.path.mkdir(parents=True, exist_ok=True)
+        self._presence = LockFile(str(self._folder.presence))
         self._presence.take()
         _presences.add(self._presence)
         return self
@@ -85,41 +85,43 @@ class Crawl:
         self.stop()
         _presences.remove(self._presence)
         self._presence.close()
-        wait([share.future for share in self._shares], _WAIT_AT_EXIT)
+        wait([worker.future for worker in self._workers], _WAIT_AT_EXIT)
 
     def start(self, jobs: Iterable[Job], min_free_space: int = 0) -> int:
         """Take jobs that are grouped by host, in order of priority, and return their number."""
-        with open(self._scratch.plan, "wb") as file:
+        with open(self._folder.plan, "wb") as file:
             queues = job_files.spool(jobs, file)
-        parts = job_files.divide(queues, self._wanted_shares)
+        parts = job_files.divide(queues, self._wanted_workers)
         config, token = self._setup.config, os.urandom(4).hex()
         for number, part in enumerate(parts):
-            self._scratch.queues(number).write_bytes(pickle.dumps(part))
-            self._scratch.results(number).touch()
+            self._folder.queues(number).write_bytes(pickle.dumps(part))
+            self._folder.results(number).touch()
             connections = len(range(number, config.connections, len(parts)))
             assignment = Assignment(
                 setup=replace(self._setup, config=replace(config, connections=connections)),
-                scratch=self._scratch,
+                folder=self._folder,
                 number=number,
-                shares=len(parts),
+                workers=len(parts),
                 prefix=f"{token}-{number}-",
                 min_free_space=min_free_space,
                 backlog=self._backlog,
             )
-            future = self._executor.submit(run_share, assignment)
-            self._shares.append(_Share(number, future, Tail(self._scratch.results(number))))
+            future = self._executor.submit(_run_worker, assignment)
+            self._workers.append(
+                _WorkerHandle(number, future, ResultReader(self._folder.results(number)))
+            )
         self.done = not parts
         return sum(queue.count for queue in queues)
 
     def poll(self, timeout: float) -> list[Result | HostReport]:
         """What has finished, waiting up to `timeout` seconds for something.
 
-        If a share failed, its error is raised after all that was finished has been returned.
+        If a worker failed, its error is raised after all that was finished has been returned.
         """
         end = time.monotonic() + timeout
         while not self._concluded and len(self._ready) < BATCH:
             self._collect()
-            if all(share.drained for share in self._shares):
+            if all(worker.drained for worker in self._workers):
                 if self._ready:
                     break
                 self._conclude()
@@ -132,43 +134,50 @@ class Crawl:
         return batch
 
     def stop(self) -> None:
-        """Make the shares abandon what is in flight. `poll` still returns what was finished."""
+        """Make the workers abandon what is in flight. `poll` still returns what was finished."""
         self._stopped = True
-        self._scratch.stop()
+        self._folder.stop()
 
     def _collect(self) -> None:
-        limit = max(1, BATCH // max(1, len(self._shares)))
-        for share in self._shares:
+        limit = max(1, BATCH // max(1, len(self._workers)))
+        for worker in self._workers:
             # Asked before reading, or the last entries could be missed.
-            ended = share.future.done()
-            if ended and (share.future.cancelled() or share.future.exception()):
+            ended = worker.future.done()
+            if ended and (worker.future.cancelled() or worker.future.exception()):
                 self.stop()
-            entries = share.tail.read(limit)
-            share.drained = ended and len(entries) < limit
+            entries = worker.reader.read(limit)
+            worker.drained = ended and len(entries) < limit
             for entry in entries:
                 if entry == ONLINE:
-                    self._ready += share.doubts
-                    share.doubts.clear()
+                    self._ready += worker.doubts
+                    worker.doubts.clear()
                 for item in entry.items:
-                    (share.doubts if outage.in_doubt(item) else self._ready).append(item)
+                    (worker.doubts if outage.in_doubt(item) else self._ready).append(item)
             if entries:
-                self._scratch.acknowledge(share.number, share.tail.offset)
+                self._folder.acknowledge(worker.number, worker.reader.offset)
 
     def _conclude(self) -> None:
         try:
-            endings = [share.future.result() for share in self._shares]
+            reports = [worker.future.result() for worker in self._workers]
         except (BrokenExecutor, CancelledError) as error:
             raise ArchecError(
                 "A fetching process ended abruptly, perhaps for lack of memory. "
                 "Run again to fetch the rest."
             ) from error
         self._concluded = True
-        self.out_of_space = any(ending.out_of_space for ending in endings)
+        self.out_of_space = any(report.out_of_space for report in reports)
         cut_short = self._stopped or self.out_of_space
-        evidence = [ending.evidence for ending in endings]
+        evidence = [report.evidence for report in reports]
         # Live hosts are slower to answer than dead ones to fail, so a part of a crawl proves less.
         self.offline = (
             any(e.offline for e in evidence) if cut_short else outage.is_offline(evidence)
         )
         if not self.offline and not cut_short:
-            self._ready += [item for share in self._shares for item in share.doubts]
+            self._ready += [item for worker in self._workers for item in worker.doubts]
+
+
+def _run_worker(assignment: Assignment) -> WorkerReport:
+    # Imported here, so that the coordinator never loads the HTTP libraries.
+    from archec.crawl import worker
+
+    return worker.run(assignment)

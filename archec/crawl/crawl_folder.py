@@ -1,4 +1,4 @@
-"""The folder through which a crawl's coordinator and shares talk, also between machines."""
+"""The folder through which a crawl's coordinator and workers talk, also between machines."""
 
 import fcntl
 import os
@@ -16,23 +16,23 @@ class Activity(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Scratch:
-    folder: Path
+class CrawlFolder:
+    path: Path
 
     @property
     def plan(self) -> Path:
-        return self.folder / "plan"
+        return self.path / "plan"
 
     @property
     def presence(self) -> Path:
         """Locked by the coordinator for as long as it lives."""
-        return self.folder / "coordinator"
+        return self.path / "coordinator"
 
-    def queues(self, share: int) -> Path:
-        return self.folder / f"{share}.queues"
+    def queues(self, worker: int) -> Path:
+        return self.path / f"{worker}.queues"
 
-    def results(self, share: int) -> Path:
-        return self.folder / f"{share}.results"
+    def results(self, worker: int) -> Path:
+        return self.path / f"{worker}.results"
 
     def stop(self) -> None:
         with suppress(FileNotFoundError):
@@ -50,29 +50,29 @@ class Scratch:
             pass
         return True
 
-    def acknowledge(self, share: int, offset: int) -> None:
-        """Say how far a share's results were taken."""
-        descriptor = os.open(self.folder / f"{share}.taken", os.O_WRONLY | os.O_CREAT, 0o666)
+    def acknowledge(self, worker: int, offset: int) -> None:
+        """Say how far a worker's results were taken."""
+        descriptor = os.open(self.path / f"{worker}.taken", os.O_WRONLY | os.O_CREAT, 0o666)
         try:
             os.write(descriptor, b"%020d" % offset)
         finally:
             os.close(descriptor)
 
-    def acknowledged(self, share: int) -> int:
+    def acknowledged(self, worker: int) -> int:
         try:
-            return int((self.folder / f"{share}.taken").read_bytes())
+            return int((self.path / f"{worker}.taken").read_bytes())
         except (FileNotFoundError, ValueError):
             return 0
 
-    def announce(self, share: int, activity: Activity) -> None:
+    def announce(self, worker: int, activity: Activity) -> None:
         with suppress(FileNotFoundError):
-            (self.folder / f"{share}.{activity}").touch()
+            (self.path / f"{worker}.{activity}").touch()
         for other in Activity:
             if other is not activity:
-                (self.folder / f"{share}.{other}").unlink(missing_ok=True)
+                (self.path / f"{worker}.{other}").unlink(missing_ok=True)
 
     def activities(self) -> Counter[str]:
-        """How many shares are busy and idle. One that waits for a worker is neither."""
+        """How many workers are busy and idle. One that waits for a worker is neither."""
         with suppress(FileNotFoundError):
-            return Counter(name.rpartition(".")[2] for name in os.listdir(self.folder))
+            return Counter(name.rpartition(".")[2] for name in os.listdir(self.path))
         return Counter()

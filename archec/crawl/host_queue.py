@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Iterator
 from typing import Protocol
 
-from archec.crawl.job_files import Queue
+from archec.crawl.job_files import HostJobs
 from archec.crawl.result_log import WHOLE_QUEUE, Entry
 from archec.fetch.fetcher import Fetcher
 from archec.fetch.jobs import HostReport, Job, Result
@@ -15,7 +15,7 @@ from archec.model.outcomes import Outcome
 
 
 class Owner(Protocol):
-    """What a lane needs of its share."""
+    """What a lane needs of its worker."""
 
     def record(self, entry: Entry) -> None: ...
 
@@ -26,24 +26,24 @@ class Owner(Protocol):
         """Wait, or return False as soon as the crawl has nothing else to do."""
 
 
-class Lane:
-    def __init__(self, owner: Owner, fetcher: Fetcher, number: int, queue: Queue) -> None:
+class HostQueue:
+    def __init__(self, owner: Owner, fetcher: Fetcher, number: int, queue: HostJobs) -> None:
         self._owner = owner
         self._fetcher = fetcher
         self._number = number
         self._queue = queue
-        self._gate = fetcher.client.gates.of(queue.host)
+        self._throttle = fetcher.client.throttles.of(queue.host)
         self._health = fetcher.client.health
         self._obstacle: Answer | None = None
         self._left = queue.count
 
     async def run(self, plan: int, done: bytes) -> None:
-        """`done` marks the jobs that an earlier run of the share has reported."""
+        """`done` marks the jobs that an earlier run of the worker has reported."""
         self._left -= done.count(1)
         numbered = enumerate(self._queue.jobs(plan))
         jobs = ((place, job) for place, job in numbered if not done or not done[place])
         async with asyncio.TaskGroup() as group:
-            for _ in range(min(self._gate.width, self._left) - 1):
+            for _ in range(min(self._throttle.width, self._left) - 1):
                 group.create_task(self._work(jobs))
             await self._work(jobs)
         if self._left and self._obstacle:
@@ -66,8 +66,8 @@ class Lane:
                 return
 
     async def _outlast_pause(self) -> bool:
-        """Wait until what is left of a pause is short enough for the gate to sit out."""
-        while (left := self._gate.pause_left()) > PATIENCE:
+        """Wait until what is left of a pause is short enough for the throttle to sit out."""
+        while (left := self._throttle.pause_left()) > PATIENCE:
             if not await self._owner.doze(left - PATIENCE):
                 return False
         return True

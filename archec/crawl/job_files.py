@@ -1,4 +1,4 @@
-"""A crawl's jobs on disk, and their division among shares."""
+"""A crawl's jobs on disk, and their division among workers."""
 
 import os
 import pickle
@@ -20,7 +20,7 @@ _LENGTH = struct.Struct("<I")
 
 
 @dataclass(frozen=True, slots=True)
-class Queue:
+class HostJobs:
     """One host's jobs in the plan file."""
 
     host: str
@@ -39,7 +39,7 @@ class Queue:
                 yield Job(url, validators and Validators(*validators), *rest)
 
 
-def spool(jobs: Iterable[Job], file: BinaryIO) -> list[Queue]:
+def spool(jobs: Iterable[Job], file: BinaryIO) -> list[HostJobs]:
     """Write jobs that come grouped by host."""
     queues = []
     for host, group in groupby(jobs, lambda job: host_of(job.url)):
@@ -51,17 +51,17 @@ def spool(jobs: Iterable[Job], file: BinaryIO) -> list[Queue]:
             if len(origins) <= _MAX_ORIGINS:
                 origins.update(origin_of(job.url) for job in block)
         listed = frozenset(origins if len(origins) <= _MAX_ORIGINS else ())
-        queues.append(Queue(host, offset, count, listed))
+        queues.append(HostJobs(host, offset, count, listed))
     return queues
 
 
-def divide(queues: list[Queue], shares: int) -> list[list[Queue]]:
-    """Shares with about as many hosts of each size. Within a share, the hosts keep their order.
+def divide(queues: list[HostJobs], workers: int) -> list[list[HostJobs]]:
+    """Shares with about as many hosts of each size. Within a worker, the hosts keep their order.
 
     A host's pace is set by its delay, so it is hosts, not jobs, that load a process.
     """
     by_size = sorted(queues, key=lambda queue: -queue.count)
-    parts = (by_size[number::shares] for number in range(shares))
+    parts = (by_size[number::workers] for number in range(workers))
     return [sorted(part, key=lambda queue: queue.offset) for part in parts if part]
 
 

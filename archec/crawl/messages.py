@@ -1,15 +1,15 @@
-"""What is sent to a share's process, and what comes back."""
+"""What is sent to a worker's process, and what comes back."""
 
 from dataclasses import dataclass
 
-from archec.crawl.crawl_folder import Scratch
-from archec.crawl.outage import Evidence
+from archec.crawl.crawl_folder import CrawlFolder
+from archec.crawl.outage import NetworkEvidence
 from archec.fetch.jobs import Setup
 
 
 @dataclass(frozen=True, slots=True)
-class Backlog:
-    """How much a share may have finished that the coordinator has not taken yet."""
+class BacklogLimit:
+    """How much a worker may have finished that the coordinator has not taken yet."""
 
     jobs: int = 4000
     size: int = 2**30
@@ -18,24 +18,17 @@ class Backlog:
 @dataclass(frozen=True, slots=True)
 class Assignment:
     setup: Setup
-    """With this share's part of the connections."""
-    scratch: Scratch
+    """With this worker's part of the connections."""
+    folder: CrawlFolder
     number: int
-    shares: int
+    workers: int
     prefix: str
     """Of its downloads' names."""
     min_free_space: int
-    backlog: Backlog
+    backlog: BacklogLimit
 
 
 @dataclass(frozen=True, slots=True)
-class Ending:
-    evidence: Evidence = Evidence()  # noqa: RUF009
+class WorkerReport:
+    evidence: NetworkEvidence = NetworkEvidence()  # noqa: RUF009
     out_of_space: bool = False
-
-
-def run_share(assignment: Assignment) -> Ending:
-    # Imported here, so that the coordinator never loads the HTTP libraries.
-    from archec.crawl import worker
-
-    return worker.run(assignment)

@@ -18,8 +18,8 @@ _DOUBTFUL = (Outcome.DNS, Outcome.UNREACHABLE, Outcome.TIMEOUT, Outcome.TRUNCATE
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
-    """What a share knows about the network when it ends."""
+class NetworkEvidence:
+    """What a worker knows about the network when it ends."""
 
     online: bool = False
     """A server answered it, and nothing since suggests an outage."""
@@ -38,12 +38,14 @@ def host_named(item: Result | HostReport) -> str:
     return item.host if isinstance(item, HostReport) else host_of(item.url)
 
 
-def is_offline(shares: Iterable[Evidence]) -> bool:
-    """A share may have had only dead hosts, so one that never got an answer cannot tell alone."""
-    shares = list(shares)
-    if any(share.offline for share in shares):
+def is_offline(workers: Iterable[NetworkEvidence]) -> bool:
+    """A worker may have had only dead hosts, so one that never got an answer cannot tell alone."""
+    workers = list(workers)
+    if any(worker.offline for worker in workers):
         return True
-    if any(share.online for share in shares):
+    if any(worker.online for worker in workers):
         return False
-    silent = frozenset[str]().union(*(share.silent for share in shares))
-    return len(silent) >= ENOUGH_HOSTS or any(share.cut_off and share.silent for share in shares)
+    silent = frozenset[str]().union(*(worker.silent for worker in workers))
+    return len(silent) >= ENOUGH_HOSTS or any(
+        worker.cut_off and worker.silent for worker in workers
+    )

@@ -1,10 +1,10 @@
-"""A share's watch on the network. `outage` has the rule."""
+"""A worker's watch on the network. `outage` has the rule."""
 
 import asyncio
 import time
 
-from archec.crawl.outage import ENOUGH_HOSTS, Evidence, host_named, in_doubt
-from archec.crawl.result_log import ONLINE, Entry, Ledger
+from archec.crawl.outage import ENOUGH_HOSTS, NetworkEvidence, host_named, in_doubt
+from archec.crawl.result_log import ONLINE, Entry, ResultLog
 from archec.fetch.client import Client
 
 _SILENCE = 3
@@ -13,10 +13,10 @@ _HOPELESS_HOSTS = 100
 _HOPELESS_SILENCE = 30
 
 
-class Lookout:
-    def __init__(self, client: Client, ledger: Ledger) -> None:
+class OutageDetector:
+    def __init__(self, client: Client, log: ResultLog) -> None:
         self._client = client
-        self._ledger = ledger
+        self._log = log
         self._silent: set[str] = set()
         self._since = 0.0
         self._answers = 0
@@ -36,7 +36,7 @@ class Lookout:
             await asyncio.sleep(0.2)
             self._clear_if_answered()
             silence = time.monotonic() - self._since
-            if not self._client.health.witnesses:
+            if not self._client.health.responders:
                 self._offline = len(self._silent) >= _HOPELESS_HOSTS and silence > _HOPELESS_SILENCE
             elif len(self._silent) >= ENOUGH_HOSTS and silence > _SILENCE:
                 await self.settle()
@@ -44,16 +44,16 @@ class Lookout:
     async def settle(self) -> None:
         """Resolve the doubts that are left, by asking the servers that answered last."""
         self._clear_if_answered()
-        witnesses = {
+        responders = {
             host: origin
-            for host, origin in self._client.health.witnesses.items()
-            if self._silent and self._client.gates.of(host).pause_left() <= 0
+            for host, origin in self._client.health.responders.items()
+            if self._silent and self._client.throttles.of(host).pause_left() <= 0
         }
-        if not witnesses:
+        if not responders:
             return
         async with asyncio.TaskGroup() as group:
             probes = []
-            for origin in reversed(witnesses.values()):
+            for origin in reversed(responders.values()):
                 probes.append(group.create_task(self._client.responds(origin)))
                 # The next one is troubled only if this one is slow or dead.
                 await asyncio.wait(probes[-1:], timeout=_SILENCE)
@@ -66,21 +66,23 @@ class Lookout:
             for probe in probes:
                 probe.cancel()
         if not any(probe.cancelled() for probe in probes) and not self._clear_if_answered():
-            self._silent.update(witnesses)
+            self._silent.update(responders)
             self._offline = len(self._silent) >= ENOUGH_HOSTS or self._client.dialer.cut_off
 
     @property
-    def evidence(self) -> Evidence:
-        witnesses = self._client.health.witnesses
-        online = bool(witnesses) and not self._silent.issuperset(witnesses)
-        return Evidence(online, self._offline, frozenset(self._silent), self._client.dialer.cut_off)
+    def evidence(self) -> NetworkEvidence:
+        responders = self._client.health.responders
+        online = bool(responders) and not self._silent.issuperset(responders)
+        return NetworkEvidence(
+            online, self._offline, frozenset(self._silent), self._client.dialer.cut_off
+        )
 
     def _clear_if_answered(self) -> bool:
         """Whether no doubt is left."""
         answers = self._client.health.answers
-        # The first answer also clears what a killed run of this share left in doubt.
+        # The first answer also clears what a killed run of this worker left in doubt.
         if answers != self._answers and (self._silent or not self._answers):
-            self._ledger.append(ONLINE)
+            self._log.append(ONLINE)
             self._silent.clear()
         self._answers = answers
         return not self._silent

@@ -1,4 +1,4 @@
-"""A share's results, in a file that it appends to and the coordinator follows."""
+"""A worker's results, in a file that it appends to and the coordinator follows."""
 
 import os
 import pickle
@@ -28,8 +28,8 @@ ONLINE = Entry(-1, -1, ())
 """Says that some server answered after all the failures before it."""
 
 
-class Ledger:
-    """The writing end. Only one run of a share can hold it."""
+class ResultLog:
+    """The writing end. Only one run of a worker can hold it."""
 
     def __init__(self, path: Path) -> None:
         self._file = open(path, "a+b")  # noqa: SIM115
@@ -39,7 +39,7 @@ class Ledger:
         return locks.take(self._file.fileno())
 
     def recover(self) -> Iterator[Entry]:
-        """What an earlier run of the share wrote. An entry that it left unfinished is cut off."""
+        """What an earlier run of the worker wrote. An entry that it left unfinished is cut off."""
         self._file.seek(0)
         for entry, self.size in _entries(self._file):  # noqa: B020
             yield entry
@@ -55,7 +55,7 @@ class Ledger:
         self._file.close()
 
 
-class Tail:
+class ResultReader:
     """The reading end."""
 
     def __init__(self, path: Path) -> None:

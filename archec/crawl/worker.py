@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 
 from archec.crawl.crawl_folder import Activity
-from archec.crawl.host_queue import Lane
-from archec.crawl.job_files import Queue
-from archec.crawl.messages import Assignment, Ending
-from archec.crawl.outage_detector import Lookout
-from archec.crawl.result_log import ONLINE, WHOLE_QUEUE, Entry, Ledger
+from archec.crawl.host_queue import HostQueue
+from archec.crawl.job_files import HostJobs
+from archec.crawl.messages import Assignment, WorkerReport
+from archec.crawl.outage_detector import OutageDetector
+from archec.crawl.result_log import ONLINE, WHOLE_QUEUE, Entry, ResultLog
 from archec.fetch.fetcher import Fetcher, local_error
 from archec.fetch.jobs import Result
-from archec.fetch.policy.limits import Disk, OutOfSpace
+from archec.fetch.policy.limits import DiskGuard, OutOfSpace
 
 _TICK = 0.1
 _MAX_LANES = 4096
@@ -25,21 +25,21 @@ _HEAD_START = 2
 """In seconds. The busiest host sets a crawl's length, so it waits least for a connection."""
 
 
-def run(assignment: Assignment) -> Ending:
+def run(assignment: Assignment) -> WorkerReport:
     """Safe to run again after its process was killed."""
     _keep_freed_memory()
-    scratch = assignment.scratch
+    folder = assignment.folder
     try:
-        with closing(Ledger(scratch.results(assignment.number))) as ledger:
-            while not scratch.stopped():
-                if ledger.take():
-                    with open(scratch.plan, "rb") as plan:
-                        return asyncio.run(_Share(assignment, ledger, plan.fileno()).run())
+        with closing(ResultLog(folder.results(assignment.number))) as log:
+            while not folder.stopped():
+                if log.take():
+                    with open(folder.plan, "rb") as plan:
+                        return asyncio.run(_Worker(assignment, log, plan.fileno()).run())
                 time.sleep(_TICK)
     except OSError as error:
-        if not scratch.stopped():
+        if not folder.stopped():
             raise local_error(error) from error
-    return Ending()
+    return WorkerReport()
 
 
 def _keep_freed_memory() -> None:
@@ -50,19 +50,19 @@ def _keep_freed_memory() -> None:
     bytes(2**24)
 
 
-class _Share:
-    def __init__(self, assignment: Assignment, ledger: Ledger, plan: int) -> None:
+class _Worker:
+    def __init__(self, assignment: Assignment, log: ResultLog, plan: int) -> None:
         setup = assignment.setup
         self._assignment = assignment
-        self._scratch = assignment.scratch
-        self._ledger = ledger
+        self._folder = assignment.folder
+        self._log = log
         self._plan = plan
-        self._queues: list[Queue] = pickle.loads(
-            self._scratch.queues(assignment.number).read_bytes()
+        self._queues: list[HostJobs] = pickle.loads(
+            self._folder.queues(assignment.number).read_bytes()
         )
-        self._disk = Disk(setup.downloads, assignment.min_free_space, assignment.shares)
+        self._disk = DiskGuard(setup.downloads, assignment.min_free_space, assignment.workers)
         self._fetcher = Fetcher(setup, self._disk, assignment.prefix)
-        self._lookout = Lookout(self._fetcher.client, ledger)
+        self._detector = OutageDetector(self._fetcher.client, log)
         self._done: dict[int, bytearray] = {}
         self._untaken: deque[tuple[int, int]] = deque()
         self._untaken_bytes = 0
@@ -71,7 +71,7 @@ class _Share:
         self._awake = 0
         self._activity: Activity | None = None
 
-    async def run(self) -> Ending:
+    async def run(self) -> WorkerReport:
         out_of_space = False
         async with self._fetcher:
             self._recover()
@@ -82,14 +82,14 @@ class _Share:
             finally:
                 with suppress(OSError):
                     self._announce(Activity.IDLE)
-        evidence = self._lookout.evidence
+        evidence = self._detector.evidence
         if out_of_space or evidence.offline:
-            self._scratch.stop()
-        return Ending(evidence, out_of_space)
+            self._folder.stop()
+        return WorkerReport(evidence, out_of_space)
 
     def record(self, entry: Entry) -> None:
-        self._lookout.note(entry)
-        self._ledger.append(entry)
+        self._detector.note(entry)
+        self._log.append(entry)
         self._count_untaken(entry)
 
     async def room(self) -> None:
@@ -108,7 +108,7 @@ class _Share:
         self._look_around(starting=True)
         self._disk.claim(0)
         tasks = [
-            asyncio.create_task(c) for c in (self._work(), self._heed(), self._lookout.watch())
+            asyncio.create_task(c) for c in (self._work(), self._heed(), self._detector.watch())
         ]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         for task in tasks:
@@ -127,34 +127,34 @@ class _Share:
             for _ in range(min(len(self._queues), _MAX_LANES)):
                 self._awake += 1
                 group.create_task(self._run_lanes(order, busiest))
-        await self._lookout.settle()
+        await self._detector.settle()
 
-    async def _run_lanes(self, order: Iterator[tuple[int, Queue]], busiest: int) -> None:
+    async def _run_lanes(self, order: Iterator[tuple[int, HostJobs]], busiest: int) -> None:
         for number, queue in order:
             if queue.count >= _BUSY_QUEUE:
-                gate = self._fetcher.client.gates.of(queue.host)
-                gate.head_start = _HEAD_START * queue.count / busiest
+                throttle = self._fetcher.client.throttles.of(queue.host)
+                throttle.head_start = _HEAD_START * queue.count / busiest
             done = bytes(self._done.pop(number, b""))
             if done.count(1) < queue.count:
-                await Lane(self, self._fetcher, number, queue).run(self._plan, done)
+                await HostQueue(self, self._fetcher, number, queue).run(self._plan, done)
         self._awake -= 1
 
     async def _heed(self) -> None:
         """Returns when the crawl is to stop."""
-        while not self._scratch.stopped():
+        while not self._folder.stopped():
             await asyncio.sleep(_TICK)
             self._look_around()
 
     def _look_around(self, starting: bool = False) -> None:
         assignment = self._assignment
         self._announce(Activity.BUSY if self._awake or starting else Activity.IDLE)
-        activities = self._scratch.activities()
+        activities = self._folder.activities()
         if not activities[Activity.BUSY]:
             self._over.set()
         if total := assignment.setup.config.bandwidth:
-            takers = max(1, assignment.shares - activities[Activity.IDLE])
+            takers = max(1, assignment.workers - activities[Activity.IDLE])
             self._fetcher.client.bandwidth.rate = total / takers
-        taken = self._scratch.acknowledged(assignment.number)
+        taken = self._folder.acknowledged(assignment.number)
         while self._untaken and self._untaken[0][0] <= taken:
             self._untaken_bytes -= self._untaken.popleft()[1]
         if not self._backlogged():
@@ -163,11 +163,11 @@ class _Share:
     def _announce(self, activity: Activity) -> None:
         if activity is not self._activity:
             self._activity = activity
-            self._scratch.announce(self._assignment.number, activity)
+            self._folder.announce(self._assignment.number, activity)
 
     def _count_untaken(self, entry: Entry) -> None:
         size = sum(item.body.size for item in entry.items if isinstance(item, Result) and item.body)
-        self._untaken.append((self._ledger.size, size))
+        self._untaken.append((self._log.size, size))
         self._untaken_bytes += size
         if self._backlogged():
             self._has_room.clear()
@@ -182,8 +182,8 @@ class _Share:
         strays = {
             f"{downloads}/{name}" for name in os.listdir(downloads) if name.startswith(prefix)
         }
-        taken = self._scratch.acknowledged(self._assignment.number)
-        for entry in self._ledger.recover():
+        taken = self._folder.acknowledged(self._assignment.number)
+        for entry in self._log.recover():
             if entry == ONLINE:
                 continue
             count = self._queues[entry.queue].count
@@ -194,7 +194,7 @@ class _Share:
                     self._done[entry.queue] = bytearray(count)
                 self._done[entry.queue][entry.job] = 1
             strays -= {i.body.path for i in entry.items if isinstance(i, Result) and i.body}
-            if self._ledger.size > taken:
+            if self._log.size > taken:
                 self._count_untaken(entry)
         for path in strays:
             with suppress(FileNotFoundError):

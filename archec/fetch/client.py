@@ -1,4 +1,4 @@
-"""Requests, with all that surrounds each one: robots.txt, the gate, retries and redirects."""
+"""Requests, with all that surrounds each one: robots.txt, the throttle, retries and redirects."""
 
 import itertools
 import os
@@ -14,12 +14,12 @@ from archec.fetch.jobs import Setup
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.dialer import Dialer
 from archec.fetch.policy import robots
-from archec.fetch.policy.hosts import Health, HostSettings
-from archec.fetch.policy.limits import Bandwidth, Deadline, Disk
-from archec.fetch.policy.politeness import PATIENCE, Gates, Seat
+from archec.fetch.policy.hosts import HostHealth, HostSettings
+from archec.fetch.policy.limits import Bandwidth, Deadline, DiskGuard
+from archec.fetch.policy.politeness import PATIENCE, Slot, Throttles
 from archec.fetch.policy.retries import retry
 from archec.fetch.response import Answer, Failure, printable
-from archec.fetch.session import Session, Trail
+from archec.fetch.session import RedirectChain, Session
 from archec.model.outcomes import Outcome
 from archec.version import __version__
 
@@ -32,7 +32,7 @@ _UNSTATED_PAUSE = 10
 
 
 class Client:
-    def __init__(self, setup: Setup, disk: Disk, prefix: str) -> None:
+    def __init__(self, setup: Setup, disk: DiskGuard, prefix: str) -> None:
         self._config = setup.config
         self._disk = disk
         self._stem = f"{setup.downloads}/{prefix}{os.urandom(6).hex()}-"
@@ -41,20 +41,20 @@ class Client:
         contact = f" (+{quote(setup.contact, _FIT_FOR_A_COMMENT)})" if setup.contact else ""
         self._agent = f"{robots.TOKEN}/{__version__}{contact}"
         self.settings = HostSettings(setup.config.hosts)
-        self.gates = Gates(setup, self.settings)
+        self.throttles = Throttles(setup, self.settings)
         self.dialer = Dialer(setup.config)
-        self.health = Health()
+        self.health = HostHealth()
         self.bandwidth = Bandwidth(setup.config.bandwidth)
 
     def session(self, judge: bool) -> Session:
         return Session(self._agent, Deadline(self._config.deadline, self.bandwidth), judge)
 
-    async def get(self, address: Address, trail: Trail) -> Answer:
+    async def get(self, address: Address, chain: RedirectChain) -> Answer:
         """The answer at the end of the redirects. A URL may recur, as cookies can have changed."""
         for _ in range(MAX_REDIRECTS + 1):
-            answer = await self._hop(address, trail)
+            answer = await self._hop(address, chain)
             if answer.hop:
-                trail.hops.append(answer.hop)
+                chain.hops.append(answer.hop)
             if not answer.location:
                 return answer
             try:
@@ -67,30 +67,30 @@ class Client:
 
     async def responds(self, origin: str) -> bool:
         """Whether a server answers at all."""
-        with closing(Trail(self.session(judge=False), origin, for_robots=True)) as trail:
+        with closing(RedirectChain(self.session(judge=False), origin, for_robots=True)) as chain:
             address = Address.of(f"{origin}/robots.txt")
-            return bool((await self._attempt(address, trail, self._download(trail))).hop)
+            return bool((await self._attempt(address, chain, self._download(chain))).hop)
 
-    async def _hop(self, address: Address, trail: Trail) -> Answer:
+    async def _hop(self, address: Address, chain: RedirectChain) -> Answer:
         settings = self.settings.of(address.host)
         if settings.exclude:
             return Answer(Outcome.EXCLUDED, f"{address.host} is excluded in fetch.hosts")
-        if answer := self._given_up(address, trail):
+        if answer := self._given_up(address, chain):
             return answer
-        if trail.for_robots:
-            return await self._persist(address, trail)
+        if chain.for_robots:
+            return await self._persist(address, chain)
         try:
-            if not settings.ignore_robots and not await self._allowed(address, trail.home):
+            if not settings.ignore_robots and not await self._allowed(address, chain.home):
                 return Answer(Outcome.ROBOTS, f"{address.origin}/robots.txt forbids it")
-            answer = await self._persist(address, trail)
+            answer = await self._persist(address, chain)
         except Failure as failure:
             answer = failure.answer
         self.health.note(address.origin, answer)
         return answer
 
-    def _given_up(self, address: Address, trail: Trail) -> Answer | None:
+    def _given_up(self, address: Address, chain: RedirectChain) -> Answer | None:
         """Many URLs can lead to one dead server. It is not waited for on behalf of each."""
-        last = self.health.down(address.origin) if address.origin != trail.home else None
+        last = self.health.down(address.origin) if address.origin != chain.home else None
         if not last:
             return None
         # Only a server that is not there at all says something about a URL that was not tried.
@@ -98,40 +98,40 @@ class Client:
         return Answer(outcome, f"{address.host} keeps failing: {last.reason}")
 
     async def _allowed(self, address: Address, home: str) -> bool:
-        with closing(Trail(self.session(judge=False), home, for_robots=True)) as trail:
+        with closing(RedirectChain(self.session(judge=False), home, for_robots=True)) as chain:
             rules = await self._robots.rules(
-                address.origin, lambda: self.get(address.follow("/robots.txt"), trail)
+                address.origin, lambda: self.get(address.follow("/robots.txt"), chain)
             )
-        gate = self.gates.of(address.host)
-        gate.crawl_delay = max(gate.crawl_delay, rules.crawl_delay)
+        throttle = self.throttles.of(address.host)
+        throttle.crawl_delay = max(throttle.crawl_delay, rules.crawl_delay)
         return rules.allow(address)
 
-    async def _persist(self, address: Address, trail: Trail) -> Answer:
+    async def _persist(self, address: Address, chain: RedirectChain) -> Answer:
         """Try one URL until it answers, or its attempts are used up."""
-        download = self._download(trail)
-        answer = await self._attempt(address, trail, download)
+        download = self._download(chain)
+        answer = await self._attempt(address, chain, download)
         if not answer.retry:
             return answer
-        gate = self.gates.of(address.host)
+        throttle = self.throttles.of(address.host)
         return await retry(
-            answer, lambda: self._attempt(address, trail, download), self._config.attempts, gate
+            answer, lambda: self._attempt(address, chain, download), self._config.attempts, throttle
         )
 
-    async def _attempt(self, address: Address, trail: Trail, download: Download) -> Answer:
+    async def _attempt(self, address: Address, chain: RedirectChain, download: Download) -> Answer:
         had = download.size if download.resumable else 0
         try:
-            async with self.gates.turn(address.host) as seat:
-                if answer := self._given_up(address, trail):
+            async with self.throttles.turn(address.host) as slot:
+                if answer := self._given_up(address, chain):
                     return answer
                 try:
-                    async with trail.session.deadline.running():
-                        answer = await self._exchange(seat, address, trail.session, download)
+                    async with chain.session.deadline.running():
+                        answer = await self._exchange(slot, address, chain.session, download)
                 finally:
-                    if seat.gate.crawl_delay > PATIENCE and not trail.for_robots:
-                        seat.gate.pause(seat.gate.crawl_delay)
+                    if slot.throttle.crawl_delay > PATIENCE and not chain.for_robots:
+                        slot.throttle.pause(slot.throttle.crawl_delay)
                 if answer.pause is not None:
-                    unstated = min(max(_UNSTATED_PAUSE * seat.gate.delay, 0.5), PATIENCE / 2)
-                    seat.gate.pause(answer.pause or unstated)
+                    unstated = min(max(_UNSTATED_PAUSE * slot.throttle.delay, 0.5), PATIENCE / 2)
+                    slot.throttle.pause(answer.pause or unstated)
         except Failure as failure:
             answer = failure.answer
         # An answer that broke off may have begun before the network went down.
@@ -142,21 +142,21 @@ class Client:
         return answer
 
     async def _exchange(
-        self, seat: Seat, address: Address, session: Session, download: Download
+        self, slot: Slot, address: Address, session: Session, download: Download
     ) -> Answer:
-        if seat.connection and seat.connection.origin != address.origin:
-            seat.connection.close()
-            seat.connection = None
+        if slot.connection and slot.connection.origin != address.origin:
+            slot.connection.close()
+            slot.connection = None
         if address.scheme == "ftp" and not self.dialer.proxies.choose(address):
-            if not isinstance(seat.connection, FtpConnection):
-                seat.connection = FtpConnection(self.dialer, address, self._config.timeout)
-            return await seat.connection.exchange(address, session, download)
-        if not isinstance(seat.connection, Transport):
-            seat.connection = Transport(self.dialer, address)
-        return await exchange.exchange(seat.connection, address, session, download)
+            if not isinstance(slot.connection, FtpConnection):
+                slot.connection = FtpConnection(self.dialer, address, self._config.timeout)
+            return await slot.connection.exchange(address, session, download)
+        if not isinstance(slot.connection, Transport):
+            slot.connection = Transport(self.dialer, address)
+        return await exchange.exchange(slot.connection, address, session, download)
 
-    def _download(self, trail: Trail) -> Download:
-        limit = robots.MAX_SIZE if trail.for_robots else self._config.max_size
+    def _download(self, chain: RedirectChain) -> Download:
+        limit = robots.MAX_SIZE if chain.for_robots else self._config.max_size
         path = f"{self._stem}{next(self._numbers)}"
-        trail.downloads.append(Download(path, self._disk, limit, clip=trail.for_robots))
-        return trail.downloads[-1]
+        chain.downloads.append(Download(path, self._disk, limit, clip=chain.for_robots))
+        return chain.downloads[-1]

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from archec.fetch.jobs import Body
-from archec.fetch.policy.limits import Disk
+from archec.fetch.policy.limits import DiskGuard
 from archec.fetch.response import Failure
 from archec.formats.media import SNIFF_SIZE, sniff
 from archec.model.outcomes import Outcome
@@ -18,7 +18,7 @@ _BREATH = 2**20
 class Download:
     """Outlives an attempt, so that the next one can go on where it broke off."""
 
-    def __init__(self, path: str, disk: Disk, limit: int, clip: bool) -> None:
+    def __init__(self, path: str, disk: DiskGuard, limit: int, clip: bool) -> None:
         """With `clip`, what lies beyond `limit` is dropped, and is no failure."""
         self.path = path
         self._disk = disk

@@ -14,9 +14,9 @@ from archec.fetch.client import Client
 from archec.fetch.http.cookies import Cookies
 from archec.fetch.jobs import Job, Result, Setup
 from archec.fetch.net.addresses import Address
-from archec.fetch.policy.limits import Disk
+from archec.fetch.policy.limits import DiskGuard
 from archec.fetch.response import Answer, printable
-from archec.fetch.session import Trail
+from archec.fetch.session import RedirectChain
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 
@@ -31,22 +31,22 @@ log = logging.getLogger(__name__)
 class Fetcher:
     """Use it as `async with Fetcher(setup) as fetcher`. Any number of fetches may run at once."""
 
-    def __init__(self, setup: Setup, disk: Disk | None = None, prefix: str = "") -> None:
+    def __init__(self, setup: Setup, disk: DiskGuard | None = None, prefix: str = "") -> None:
         """The names of its downloads start with `prefix`."""
         self._setup = setup
-        self.client = Client(setup, disk or Disk(setup.downloads), prefix)
+        self.client = Client(setup, disk or DiskGuard(setup.downloads), prefix)
         self._followed: dict[str, None] = {}
 
     async def __aenter__(self) -> Self:
         try:
             self._setup.downloads.mkdir(parents=True, exist_ok=True)
-            self._setup.gates.mkdir(parents=True, exist_ok=True)
+            self._setup.locks.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise local_error(error) from error
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        self.client.gates.close()
+        self.client.throttles.close()
 
     async def fetch(self, job: Job, *, judge: bool = True) -> Result:
         """Whatever a URL or a server does becomes the result. Only our own errors are raised.
@@ -75,7 +75,7 @@ class Fetcher:
 
     def paused_until(self, host: str) -> int:
         """The second at which a host's pause ends, or 0 if it has none."""
-        moment = self.client.gates.of(host).files.paused_until()
+        moment = self.client.throttles.of(host).files.paused_until()
         return math.ceil(moment) if moment > time.time() else 0
 
     async def _visit(
@@ -102,9 +102,9 @@ class Fetcher:
     ) -> tuple[Result, Address | None]:
         session = self.client.session(judge)
         session.cookies, session.validators = cookies, job.validators
-        with closing(Trail(session, home="")) as trail:
+        with closing(RedirectChain(session, home="")) as chain:
             try:
-                answer, link = await self._answer(job, written, trail, bool(parent))
+                answer, link = await self._answer(job, written, chain, bool(parent))
             except OSError as error:
                 raise local_error(error) from error
             except ArchecError:
@@ -115,13 +115,13 @@ class Fetcher:
                 reason = printable(f"the answer could not be read: {error!r}")
                 answer, link = Answer(Outcome.BAD_RESPONSE, reason), None
             body = answer.body if answer.body and (answer.body.size or not judge) else None
-            trail.kept = body.path if body else ""
+            chain.kept = body.path if body else ""
         result = Result(
             url=job.url,
             outcome=answer.outcome,
             fetched=int(time.time()),
             reason=answer.reason,
-            hops=tuple(trail.hops),
+            hops=tuple(chain.hops),
             body=body,
             validators=answer.validators,
             link=link.url if link else "",
@@ -131,26 +131,26 @@ class Fetcher:
         return result, link
 
     async def _answer(
-        self, job: Job, written: str, trail: Trail, is_link: bool
+        self, job: Job, written: str, chain: RedirectChain, is_link: bool
     ) -> tuple[Answer, Address | None]:
         try:
             address = Address.of(written)
         except ValueError as error:
             outcome = Outcome.PRIVATE if written.lower().startswith("file:") else Outcome.EXCLUDED
             return Answer(outcome, str(error)), None
-        trail.home = "" if is_link else address.origin
+        chain.home = "" if is_link else address.origin
         if page := _address(job.page):
-            trail.session.referer = page.written
-        answer = await self.client.get(address, trail)
-        if not trail.session.judge:
+            chain.session.referer = page.written
+        answer = await self.client.get(address, chain)
+        if not chain.session.judge:
             return answer, None
         link = ""
         if answer.outcome is Outcome.OK and answer.body:
-            found = classify.judge(job, trail.hops, answer.body)
+            found = classify.judge(job, chain.hops, answer.body)
             link = found.link
             if found.outcome is not Outcome.OK:
                 answer = Answer(found.outcome, found.reason, answer.hop, answer.body)
-        return answer, _address(_direct_form(job, trail, answer) or link)
+        return answer, _address(_direct_form(job, chain, answer) or link)
 
     def _remember(self, link: str) -> None:
         self._followed[link] = None
@@ -166,7 +166,7 @@ def local_error(error: OSError) -> StoreError:
     )
 
 
-def _direct_form(job: Job, trail: Trail, answer: Answer) -> str:
+def _direct_form(job: Job, chain: RedirectChain, answer: Answer) -> str:
     """A share link's other form, unless the link is gone or gave the file by itself."""
     if answer.outcome in (Outcome.NOT_FOUND, Outcome.EXCLUDED):
         return ""
@@ -174,7 +174,7 @@ def _direct_form(job: Job, trail: Trail, answer: Answer) -> str:
         return ""
     if answer.outcome is Outcome.NOT_MODIFIED and job.held is not Media.HTML:
         return ""
-    urls = (job.url, *(hop.url for hop in trail.hops))
+    urls = (job.url, *(hop.url for hop in chain.hops))
     return next(filter(None, map(share_links.direct_form, urls)), "")
 
 

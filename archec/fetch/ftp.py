@@ -9,8 +9,8 @@ from urllib.parse import unquote_to_bytes
 from archec.fetch.download import Download
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.dialer import Dialer
-from archec.fetch.net.sockets import Wire
-from archec.fetch.response import Answer, Failure, Strike, printable
+from archec.fetch.net.sockets import SocketStream
+from archec.fetch.response import Answer, Failure, Severity, printable
 from archec.fetch.session import Session
 from archec.model.outcomes import Hop, Outcome, Validators
 
@@ -41,7 +41,7 @@ class FtpConnection:
         self.origin = address.origin
         self._dialer = dialer
         self._timeout = timeout
-        self._control: Wire | None = None
+        self._control: SocketStream | None = None
         self._home = b""
         self._settled = False
         self._extended = True
@@ -171,16 +171,16 @@ class FtpConnection:
             line = await self._control.read_line()
             if not line:
                 reason = "the FTP server closed the connection"
-                raise Failure(Outcome.TRUNCATED, reason, retry=True, strike=Strike.MEDIUM)
+                raise Failure(Outcome.TRUNCATED, reason, retry=True, severity=Severity.MEDIUM)
             code = code or line[:3]
             if not code.isdigit():
                 break
             if line.startswith(code) and line[3:4] != b"-":
                 return _Reply(int(code), line[4:].strip())
-        raise Failure(Outcome.BAD_RESPONSE, "the answer is not FTP", strike=Strike.HEAVY)
+        raise Failure(Outcome.BAD_RESPONSE, "the answer is not FTP", severity=Severity.HEAVY)
 
 
-async def _pieces(data: Wire) -> AsyncIterator[bytes]:
+async def _pieces(data: SocketStream) -> AsyncIterator[bytes]:
     while piece := await data.read():
         yield piece
 
@@ -199,7 +199,9 @@ def _refused(address: Address, refusal: _Refusal) -> Answer:
         refusal.outcome or Outcome.FTP_ERROR, str(refusal.reply), Hop(address.url, code)
     )
     if code == 421:
-        return replace(answer, outcome=Outcome.THROTTLED, retry=True, strike=Strike.HEAVY, pause=0)
+        return replace(
+            answer, outcome=Outcome.THROTTLED, retry=True, severity=Severity.HEAVY, pause=0
+        )
     if refusal.outcome is Outcome.LOGIN or code == 530:
-        return replace(answer, outcome=Outcome.LOGIN, strike=Strike.HEAVY)
-    return replace(answer, retry=True, strike=Strike.LIGHT) if 400 <= code < 500 else answer
+        return replace(answer, outcome=Outcome.LOGIN, severity=Severity.HEAVY)
+    return replace(answer, retry=True, severity=Severity.LIGHT) if 400 <= code < 500 else answer

@@ -19,7 +19,7 @@ class Setup:
     contact: str | None
     downloads: Path
     """Where bodies are written. The caller moves or deletes them."""
-    gates: Path
+    locks: Path
     """Where all processes of this working folder agree on whose turn it is at a host."""
 
 

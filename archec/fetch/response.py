@@ -7,7 +7,7 @@ from archec.fetch.jobs import Body
 from archec.model.outcomes import Hop, Outcome, Validators
 
 
-class Strike(IntEnum):
+class Severity(IntEnum):
     """How strongly an answer suggests that the whole server is down, and not just one file."""
 
     NONE = 0
@@ -29,7 +29,7 @@ class Answer:
     retry: bool = False
     free_retry: bool = False
     """The attempt does not count: a kept connection had closed, or a download got further."""
-    strike: Strike = Strike.NONE
+    severity: Severity = Severity.NONE
     pause: float | None = None
     """The server asks to be left alone, for this many seconds or (0) without saying how long."""
 
@@ -47,11 +47,11 @@ class Failure(Exception):
         *,
         retry: bool = False,
         free_retry: bool = False,
-        strike: Strike = Strike.NONE,
+        severity: Severity = Severity.NONE,
     ) -> None:
         super().__init__(reason)
         self.answer = Answer(
-            outcome, printable(reason), retry=retry, free_retry=free_retry, strike=strike
+            outcome, printable(reason), retry=retry, free_retry=free_retry, severity=severity
         )
 
 

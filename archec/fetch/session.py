@@ -20,7 +20,7 @@ class Session:
     unverified: bool = False
 
 
-class Trail:
+class RedirectChain:
     """The hops of one chain of redirects, and its temporary files."""
 
     def __init__(self, session: Session, home: str, for_robots: bool = False) -> None:
@@ -31,7 +31,7 @@ class Trail:
         self.hops: list[Hop] = []
         self.downloads: list[Download] = []
         self.kept = ""
-        """The path of the one file that outlives the trail."""
+        """The path of the one file that outlives the chain."""
 
     def close(self) -> None:
         for download in self.downloads:

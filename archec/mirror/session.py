@@ -36,7 +36,7 @@ SILENT = frozenset(
 
 def setup(config: Config, downloads: Path) -> Setup:
     fetch = replace(config.fetch, max_size=min(config.fetch.max_size, limits.FILE_SIZE))
-    return Setup(fetch, config.contact, downloads=downloads, gates=config.data / "hosts")
+    return Setup(fetch, config.contact, downloads=downloads, locks=config.data / "hosts")
 
 
 def failure(result: Result) -> str:

@@ -14,8 +14,8 @@ import pytest
 
 from archec.config.settings import HostConfig
 from archec.crawl import job_files, outage_detector
-from archec.crawl.messages import Backlog
-from archec.crawl.result_log import Entry, Ledger, Tail
+from archec.crawl.messages import BacklogLimit
+from archec.crawl.result_log import Entry, ResultLog, ResultReader
 from archec.errors import ArchecError, StoreError
 from archec.fetch.jobs import HostReport, Job, Result
 from archec.model.media import Media
@@ -41,7 +41,7 @@ def dead(hosts, each=1):
 def test_every_job_is_reported_once_in_its_hosts_order(web, server):
     server.default = lambda request: request.respond(pdf(len(request.path)))
     jobs = [server.url("/" + "x" * n, loopback(h)) for h in range(1, 8) for n in range(h * 5)]
-    results = web.crawl(jobs, shares=3)
+    results = web.crawl(jobs, workers=3)
     assert [r.url for r in sorted(results, key=lambda r: r.url.split("/")[2])] == jobs
     assert all(content(r) == pdf(r.url.count("x") + 1) for r in results)
 
@@ -65,18 +65,18 @@ def test_ledger_cut_anywhere_keeps_its_whole_entries(tmp_path):
     entries = [Entry(0, n, (Result(f"http://a/{n}", Outcome.OK, n),)) for n in range(4)]
     for seed in range(30):
         path = tmp_path / str(seed)
-        ledger = Ledger(path)
+        log = ResultLog(path)
         for entry in entries:
-            ledger.append(entry)
-        ledger.close()
-        os.truncate(path, random.Random(seed).randrange(ledger.size))
-        tail, ledger = Tail(path), Ledger(path)
-        seen = tail.read(9)
-        assert list(ledger.recover()) == seen
+            log.append(entry)
+        log.close()
+        os.truncate(path, random.Random(seed).randrange(log.size))
+        reader, log = ResultReader(path), ResultLog(path)
+        seen = reader.read(9)
+        assert list(log.recover()) == seen
         for entry in entries[len(seen) :]:
-            ledger.append(entry)
-        ledger.close()
-        assert seen + tail.read(9) == entries
+            log.append(entry)
+        log.close()
+        assert seen + reader.read(9) == entries
 
 
 @pytest.mark.parametrize("urls", [20, 20_000])
@@ -113,16 +113,16 @@ def test_failing_redirect_target_is_not_asked_for_every_url(web, server):
     assert len(server.requests("/x")) == 10
 
 
-@pytest.mark.parametrize("shares", [1, 3])
-def test_no_failure_is_reported_when_no_host_answers(web, shares):
+@pytest.mark.parametrize("workers", [1, 3])
+def test_no_failure_is_reported_when_no_host_answers(web, workers):
     jobs = [*dead(3, 5), *(f"http://{name}.invalid/" for name in "abc")]
-    assert web.crawl(jobs, shares=shares, attempts=1) == []
+    assert web.crawl(jobs, workers=workers, attempts=1) == []
     assert web.last.offline
 
 
-@pytest.mark.parametrize(("live", "hosts", "shares"), [(0, 2, 1), (1, 9, 1), (1, 9, 2)])
-def test_dead_hosts_are_not_taken_for_an_outage(web, server, live, hosts, shares):
-    results = web.crawl([server.url("/a")] * live + dead(hosts), shares=shares, attempts=2)
+@pytest.mark.parametrize(("live", "hosts", "workers"), [(0, 2, 1), (1, 9, 1), (1, 9, 2)])
+def test_dead_hosts_are_not_taken_for_an_outage(web, server, live, hosts, workers):
+    results = web.crawl([server.url("/a")] * live + dead(hosts), workers=workers, attempts=2)
     assert [result.outcome for result in results].count(Outcome.UNREACHABLE) == hosts
     assert not web.last.offline
 
@@ -132,7 +132,7 @@ def test_outage_in_mid_run_keeps_successes_and_drops_failures(web, monkeypatch, 
     monkeypatch.setattr(outage_detector, "_SILENCE", 0.2)
     with Server({"/0": PDF, "/1": hang}) as server:
         jobs = [server.url(f"/{n}", loopback(h)) for h in (1, 2, 3) for n in range(6)]
-        # A host that is still waiting must not keep the crawl from ending.
+        # A host that is still waiting must not keep the crawl from report.
         hosts = {loopback(100): HostConfig(delay=delay_of_last)}
         with web.started(jobs + dead(1, 9), attempts=1, hosts=hosts) as crawl:
             wait_until(lambda: len(server.requests("/1")) == 3)
@@ -152,7 +152,9 @@ def test_stop_abandons_downloads_and_keeps_what_was_finished(web, server):
 
 def test_untaken_results_hold_the_share_back(web, server):
     server.default = PDF
-    with web.started([server.url(f"/{n}") for n in range(20)], backlog=Backlog(jobs=5)) as crawl:
+    with web.started(
+        [server.url(f"/{n}") for n in range(20)], backlog=BacklogLimit(jobs=5)
+    ) as crawl:
         wait_until(lambda: len(server.requests()) >= 5)
         time.sleep(0.3)
         assert len(server.requests()) == 5
@@ -172,8 +174,8 @@ def test_crawl_stops_before_the_disk_is_too_full(web, server, monkeypatch):
 
 
 def test_error_of_ours_in_a_share_is_raised(web, server):
-    (web.folder / "gates").write_text("in the way")
-    with pytest.raises(StoreError, match="gates"):
+    (web.folder / "locks").write_text("in the way")
+    with pytest.raises(StoreError, match="locks"):
         web.crawl([server.url("/a")])
 
 

@@ -10,7 +10,7 @@ import pytest
 from archec.config.settings import HostConfig
 from archec.fetch.jobs import HostReport
 from archec.fetch.policy import politeness
-from archec.fetch.policy.host_locks import GateFiles
+from archec.fetch.policy.host_locks import HostFiles
 from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, pdf, wait_until
 from tests.support.http import Server, in_turn, loopback, redirect, reply, slow
@@ -31,7 +31,7 @@ def test_delay_holds_across_processes_redirects_ports_and_retries(web, server):
         server["/r0"], server["/r1"] = redirect(server.url("/x")), redirect(second.url("/y"))
         jobs = [server.url(path) for path in ("/flaky", "/r1", *(f"/{n}" for n in range(8)))]
         jobs += [server.url(f"/r{n % 2}?{n}", host) for host in spokes for n in range(3)]
-        results = web.crawl(jobs, executor=processes, shares=2, delay=0.04)
+        results = web.crawl(jobs, executor=processes, workers=2, delay=0.04)
     assert [result.outcome for result in results] == [Outcome.OK] * len(jobs)
     server.log += second.log
     assert min(gap for host in (hub, *spokes) for gap in server.gaps(host)) >= 0.04
@@ -45,7 +45,7 @@ def test_kept_connection_is_closed_before_another_share_connects(web, server):
 
     server["/x"], server["/r"] = alone, redirect(server.url("/x"))
     jobs = [server.url(path, loopback(h)) for h, path in ((1, "/x"), (2, "/r")) for _ in range(6)]
-    results = web.crawl(jobs, shares=2, delay=0.02, attempts=1)
+    results = web.crawl(jobs, workers=2, delay=0.02, attempts=1)
     assert [result.outcome for result in results] == [Outcome.OK] * 12
 
 
@@ -56,7 +56,7 @@ def test_connection_is_kept_between_requests(web, server):
 
 def test_busy_lane_does_not_starve_a_redirect_from_another_share(web, server):
     server.default, server["/r"] = slow(0.01, PDF), redirect(server.url("/x"))
-    web.crawl([*(server.url(f"/{n}") for n in range(60)), server.url("/r", loopback(2))], shares=2)
+    web.crawl([*(server.url(f"/{n}") for n in range(60)), server.url("/r", loopback(2))], workers=2)
     assert [request.path for request in server.requests()].index("/x") < 40
     assert min(server.gaps()) >= 0
 
@@ -70,7 +70,7 @@ def test_delay_holds_from_one_run_to_the_next(web, server):
 @pytest.mark.parametrize("stamp", ["another-machine 1.0 0", "busy 0 0", "junk"])
 def test_stamp_of_another_clock_or_a_killed_process_costs_the_full_delay(tmp_path, stamp):
     (tmp_path / "host+0").write_text(stamp)
-    with closing(GateFiles(tmp_path, "host").slot(0)) as slot:
+    with closing(HostFiles(tmp_path, "host").slot(0)) as slot:
         assert slot.owed(7) == 7
 
 
@@ -85,7 +85,7 @@ def test_host_may_be_given_more_connections(web, server):
 def test_connections_are_capped_in_total_and_not_held_through_a_delay(web, server):
     server.default = slow(0.01, PDF)
     jobs = [server.url("/a", loopback(n)) for n in range(1, 9)]
-    web.crawl(jobs, shares=2, connections=2, delay=0.5)
+    web.crawl(jobs, workers=2, connections=2, delay=0.5)
     assert most_at_once(server.log) <= 2
     assert {request.path for request in server.log[:8]} == {"/robots.txt"}
 
@@ -104,7 +104,7 @@ def test_bandwidth_is_capped_over_all_shares(web, server):
     server["/a"] = pdf(size=100_000)
     jobs = [server.url(f"/a?{n}", loopback(h)) for h in (1, 2) for n in range(3)]
     start = time.monotonic()
-    results = web.crawl(jobs, shares=2, bandwidth=10**6)
+    results = web.crawl(jobs, workers=2, bandwidth=10**6)
     assert sum(result.body.size for result in results) / (time.monotonic() - start) < 1.3 * 10**6
 
 
@@ -112,7 +112,7 @@ def test_short_pause_holds_the_whole_host_while_others_go_on(web, server):
     server["/a"], server.default = in_turn(reply(status=429, headers={"Retry-After": 1}), PDF), PDF
     server["/r"] = slow(0.3, redirect(server.url("/b")))
     jobs = [server.url("/a"), server.url("/r", loopback(2)), server.url("/c", loopback(3))]
-    results = web.crawl(jobs, shares=2)
+    results = web.crawl(jobs, workers=2)
     assert [result.outcome for result in results] == [Outcome.OK] * 3
     assert results[0].url == jobs[2]
     refusal, *later = server.requests(host=loopback(1))
@@ -148,4 +148,4 @@ def test_long_pause_is_waited_for_while_another_share_is_busy(web, server, monke
         wait_until(lambda: server.requests("/b")) or request.respond(PDF)
     )
     jobs = [server.url("/a"), server.url("/b"), server.url("/busy", loopback(2))]
-    assert {result.url for result in web.crawl(jobs, shares=2, attempts=1)} == set(jobs)
+    assert {result.url for result in web.crawl(jobs, workers=2, attempts=1)} == set(jobs)

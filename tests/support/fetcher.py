@@ -57,7 +57,7 @@ class Harness:
 
     def setup(self, **settings) -> Setup:
         config = FetchConfig(**{"delay": 0, "allow_private": True, "timeout": 10, **settings})
-        return Setup(config, "keeper@example.org", self.downloads, self.folder / "gates")
+        return Setup(config, "keeper@example.org", self.downloads, self.folder / "locks")
 
     def fetch(self, job: Job | str, *, judge: bool = True, **settings) -> Result:
         return self.fetch_all([job], judge=judge, **settings)[0]
@@ -74,12 +74,12 @@ class Harness:
         return results
 
     @contextmanager
-    def started(self, jobs, *, executor=None, shares=1, floor=0, backlog=None, **settings):
+    def started(self, jobs, *, executor=None, workers=1, floor=0, backlog=None, **settings):
         self._crawls += 1
         folder = self.folder / f"crawl{self._crawls}"
         with (
-            ThreadPoolExecutor(shares) as threads,
-            Crawl(self.setup(**settings), folder, executor or threads, shares, backlog) as crawl,
+            ThreadPoolExecutor(workers) as threads,
+            Crawl(self.setup(**settings), folder, executor or threads, workers, backlog) as crawl,
         ):
             self.last = crawl
             assert crawl.start(map(as_job, jobs), floor) == len(jobs)

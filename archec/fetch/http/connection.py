@@ -8,7 +8,7 @@ import httpx
 from archec.fetch.http.headers import Head, read_head
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.dialer import Dialer
-from archec.fetch.net.sockets import Wire
+from archec.fetch.net.sockets import SocketStream
 from archec.fetch.response import Failure
 from archec.model.outcomes import Outcome
 
@@ -24,22 +24,22 @@ class Transport(httpx.AsyncBaseTransport):
         self._dialer = dialer
         self._address = address
         self._proxy = None if address.scheme == "https" else dialer.proxies.choose(address)
-        self._wire: Wire | None = None
+        self._stream: SocketStream | None = None
         self._body: RawBody | None = None
 
     @property
     def reusable(self) -> bool:
-        return bool(self._wire and self._wire.idle and self._body and self._body.leaves_open)
+        return bool(self._stream and self._stream.idle and self._body and self._body.leaves_open)
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
         reused = self.reusable
-        if not reused or not self._wire:
+        if not reused or not self._stream:
             self.close()
-            self._wire = await self._dialer.open(self._address)
+            self._stream = await self._dialer.open(self._address)
         self._body = None
-        self._wire.write(self._serialize(request))
+        self._stream.write(self._serialize(request))
         try:
-            head = await read_head(self._wire)
+            head = await read_head(self._stream)
         except Failure as failure:
             if reused and failure.answer.outcome is Outcome.TRUNCATED:
                 raise Failure(
@@ -48,16 +48,16 @@ class Transport(httpx.AsyncBaseTransport):
             raise
         if self._proxy and head.status == 407:
             raise self._dialer.proxy_failure("it wants a user and password")
-        self._body = RawBody(self._wire, head)
-        extensions = {"unverified": self._wire.unverified}
+        self._body = RawBody(self._stream, head)
+        extensions = {"unverified": self._stream.unverified}
         return httpx.Response(
             head.status, headers=head.fields, stream=self._body, extensions=extensions
         )
 
     def close(self) -> None:
-        if self._wire:
-            self._wire.close()
-        self._wire = self._body = None
+        if self._stream:
+            self._stream.close()
+        self._stream = self._body = None
 
     async def aclose(self) -> None:
         self.close()
@@ -74,9 +74,9 @@ class Transport(httpx.AsyncBaseTransport):
 class RawBody(httpx.AsyncByteStream):
     """A body without its framing, and still compressed."""
 
-    def __init__(self, wire: Wire, head: Head) -> None:
+    def __init__(self, stream: SocketStream, head: Head) -> None:
         empty = head.status in (204, 304)
-        self._wire = wire
+        self._stream = stream
         self._chunked = not empty and b"chunked" in head.tokens(b"transfer-encoding")
         self.length = 0 if empty else None if self._chunked else _declared_length(head)
         self.delimited = self._chunked or self.length is not None
@@ -96,7 +96,7 @@ class RawBody(httpx.AsyncByteStream):
     async def _whole(self, length: int) -> AsyncIterator[bytes]:
         left = length
         while left:
-            piece = await self._wire.read(left)
+            piece = await self._stream.read(left)
             if not piece:
                 raise _cut(f"the connection closed after {length - left:,} of {length:,} bytes")
             left -= len(piece)
@@ -104,22 +104,22 @@ class RawBody(httpx.AsyncByteStream):
         self._complete = not self._chunked
 
     async def _until_closed(self) -> AsyncIterator[bytes]:
-        while piece := await self._wire.read():
+        while piece := await self._stream.read():
             yield piece
 
     async def _chunks(self) -> AsyncIterator[bytes]:
         while size := await self._chunk_size():
             async for piece in self._whole(size):
                 yield piece
-            if (await self._wire.read_line()).strip():
+            if (await self._stream.read_line()).strip():
                 raise _cut("a chunk is longer than it says")
         for _ in range(_MAX_TRAILERS):
-            if not (await self._wire.read_line()).strip():
+            if not (await self._stream.read_line()).strip():
                 self._complete = True
                 break
 
     async def _chunk_size(self) -> int:
-        line = await self._wire.read_line()
+        line = await self._stream.read_line()
         if not (size := _CHUNK_SIZE.fullmatch(line)):
             raise _cut("a chunk is broken" if line else "the last chunk is missing")
         return int(size[1], 16)

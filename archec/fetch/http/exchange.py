@@ -16,7 +16,7 @@ from archec.fetch.http import dates, encodings, ranges
 from archec.fetch.http.connection import RawBody, Transport
 from archec.fetch.jobs import Body
 from archec.fetch.net.addresses import Address
-from archec.fetch.response import Answer, Failure, Strike, header
+from archec.fetch.response import Answer, Failure, Severity, header
 from archec.fetch.session import Session
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome
@@ -103,11 +103,11 @@ class _Reply:
             body = None
         if pause is not None or status == 429:
             answer = Answer(Outcome.THROTTLED, reason, hop, body, pause=pause or 0)
-            return replace(answer, retry=True, strike=Strike.HEAVY)
+            return replace(answer, retry=True, severity=Severity.HEAVY)
         if status in _REDIRECTS:
             return Answer(Outcome.BAD_REDIRECT, f"{reason}, without a Location", hop, body)
         if status >= 500 or status in (408, 416, 425):
-            return Answer(outcome, reason, hop, body, retry=True, strike=Strike.LIGHT)
+            return Answer(outcome, reason, hop, body, retry=True, severity=Severity.LIGHT)
         return Answer(outcome, reason, hop, body)
 
     async def skip(self) -> None:
@@ -196,7 +196,9 @@ def _origin_url(origin: str) -> httpx.URL:
     try:
         return httpx.URL(origin)
     except (httpx.InvalidURL, ValueError) as error:
-        raise Failure(Outcome.DNS, f"{origin} has no valid host", strike=Strike.HEAVY) from error
+        raise Failure(
+            Outcome.DNS, f"{origin} has no valid host", severity=Severity.HEAVY
+        ) from error
 
 
 def _is_unfinished_pdf(body: Body) -> bool:

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from archec.fetch.net.sockets import Wire
-from archec.fetch.response import Failure, Strike
+from archec.fetch.net.sockets import SocketStream
+from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
 MAX_SIZE = 2**20
@@ -26,29 +26,29 @@ class Head:
         return [token.strip() for value in values for token in value.lower().split(b",")]
 
 
-async def read_head(wire: Wire) -> Head:
+async def read_head(stream: SocketStream) -> Head:
     """The head of the final answer, after any interim ones."""
     for _ in range(100):
-        head = _parse(await _read_block(wire))
+        head = _parse(await _read_block(stream))
         if not 100 <= head.status < 200:
             return head
     raise Failure(Outcome.BAD_RESPONSE, "the server sends interim answers without end")
 
 
-async def _read_block(wire: Wire) -> bytes:
+async def _read_block(stream: SocketStream) -> bytes:
     block, searched, size = b"", 0, 0
     while not (end := _END.search(block, searched, MAX_SIZE)):
         if size > MAX_SIZE:
             raise Failure(Outcome.BAD_RESPONSE, "the headers are larger than 1 MiB")
-        piece = await wire.read()
+        piece = await stream.read()
         if not piece:
             reason = f"the connection closed {'within the headers' if block else 'without answer'}"
-            raise Failure(Outcome.TRUNCATED, reason, retry=True, strike=Strike.LIGHT)
+            raise Failure(Outcome.TRUNCATED, reason, retry=True, severity=Severity.LIGHT)
         searched, size = max(0, len(block) - 3), size + len(piece)
         block = (block + piece).lstrip(_LEADING_JUNK)
         if not b"HTTP".startswith(block[:4].upper()):
             raise _not_http(block)
-    wire.unread(block[end.end() :])
+    stream.unread(block[end.end() :])
     return block[: end.start()]
 
 
@@ -69,4 +69,4 @@ def _parse(block: bytes) -> Head:
 
 def _not_http(start: bytes) -> Failure:
     reason = f"the answer is not HTTP: it starts with {start[:30].decode('latin-1')!a}"
-    return Failure(Outcome.BAD_RESPONSE, reason, strike=Strike.LIGHT)
+    return Failure(Outcome.BAD_RESPONSE, reason, severity=Severity.LIGHT)

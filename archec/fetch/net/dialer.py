@@ -10,9 +10,9 @@ from archec.fetch.http.headers import read_head
 from archec.fetch.net.addresses import Address
 from archec.fetch.net.proxies import Proxies, Proxy
 from archec.fetch.net.resolver import Resolver, is_public
-from archec.fetch.net.sockets import Wire
+from archec.fetch.net.sockets import SocketStream
 from archec.fetch.net.tls import Tls
-from archec.fetch.response import Failure, Strike
+from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
 _ADDRESSES_TRIED = 4
@@ -29,7 +29,7 @@ class Dialer:
         self._resolver = Resolver(config.timeout)
         self._tls = Tls(config)
 
-    async def open(self, address: Address) -> Wire:
+    async def open(self, address: Address) -> SocketStream:
         if address.scheme != "https":
             return await self._plain(address)
         try:
@@ -39,10 +39,10 @@ class Dialer:
                 raise
         return await self._tls.secure(await self._plain(address), address, lenient=True)
 
-    async def connect(self, ip: str, port: int, timeout: float) -> Wire:
+    async def connect(self, ip: str, port: int, timeout: float) -> SocketStream:
         """Connect to an address that the guard has passed."""
         try:
-            wire = await self._connect(ip, port, timeout)
+            stream = await self._connect(ip, port, timeout)
         except OSError as error:
             if error.errno in _OUR_FAULT:
                 raise
@@ -50,15 +50,15 @@ class Dialer:
             why = os.strerror(error.errno) if error.errno else str(error) or "no answer in time"
             outcome = Outcome.TIMEOUT if isinstance(error, TimeoutError) else Outcome.UNREACHABLE
             reason = f"cannot connect to {ip} port {port}: {why.lower()}"
-            raise Failure(outcome, reason, retry=True, strike=Strike.HEAVY) from error
+            raise Failure(outcome, reason, retry=True, severity=Severity.HEAVY) from error
         self.cut_off = False
-        return wire
+        return stream
 
     def proxy_failure(self, why: str) -> Failure:
         self.cut_off = True
-        return Failure(Outcome.SKIPPED, f"the proxy is unusable: {why}", strike=Strike.HEAVY)
+        return Failure(Outcome.SKIPPED, f"the proxy is unusable: {why}", severity=Severity.HEAVY)
 
-    async def _connect(self, ip: str, port: int, timeout: float) -> Wire:
+    async def _connect(self, ip: str, port: int, timeout: float) -> SocketStream:
         loop = asyncio.get_running_loop()
         sock = socket.socket(
             socket.AF_INET6 if ":" in ip else socket.AF_INET, proto=socket.IPPROTO_TCP
@@ -67,31 +67,31 @@ class Dialer:
             sock.setblocking(False)
             async with asyncio.timeout(timeout):
                 await loop.sock_connect(sock, (ip, port))
-            wire = Wire(sock, self._config.timeout)
-            await loop.create_connection(lambda: wire, sock=sock)
+            stream = SocketStream(sock, self._config.timeout)
+            await loop.create_connection(lambda: stream, sock=sock)
         except BaseException:
             sock.close()
             raise
-        return wire
+        return stream
 
-    async def _plain(self, address: Address) -> Wire:
+    async def _plain(self, address: Address) -> SocketStream:
         if proxy := self.proxies.choose(address):
             await self._vet_for_proxy(address.host)
             return await self._through(proxy, address)
         return await self._first_of(await self._vetted(address.host), address)
 
-    async def _first_of(self, ips: list[str], address: Address) -> Wire:
+    async def _first_of(self, ips: list[str], address: Address) -> SocketStream:
         ips = ips[:_ADDRESSES_TRIED]
         failures, cut_off = [], False
         for ip in ips:
             try:
-                wire = await self.connect(ip, address.port, self._config.timeout / len(ips))
+                stream = await self.connect(ip, address.port, self._config.timeout / len(ips))
             except Failure as failure:
                 failures.append(failure)
                 cut_off |= self.cut_off
             else:
                 self._resolver.prefer(address.host, ip)
-                return wire
+                return stream
         self.cut_off = cut_off
         raise failures[0]
 
@@ -118,32 +118,34 @@ class Dialer:
             if not is_public(ip):
                 raise _private(ip)
 
-    async def _through(self, proxy: Proxy, address: Address) -> Wire:
+    async def _through(self, proxy: Proxy, address: Address) -> SocketStream:
         try:
             ips = await self._resolver.addresses(proxy.address.host)
-            wire = await self._first_of(ips, proxy.address)
+            stream = await self._first_of(ips, proxy.address)
             if proxy.address.scheme == "https":
-                await self._tls.secure(wire, proxy.address)
+                await self._tls.secure(stream, proxy.address)
         except Failure as failure:
             raise self.proxy_failure(str(failure)) from failure
         if address.scheme == "https":
             try:
-                await self._tunnel(wire, proxy, f"{address.host}:{address.port}")
+                await self._tunnel(stream, proxy, f"{address.host}:{address.port}")
             except BaseException:
-                wire.close()
+                stream.close()
                 raise
-        return wire
+        return stream
 
-    async def _tunnel(self, wire: Wire, proxy: Proxy, goal: str) -> None:
-        wire.write(f"CONNECT {goal} HTTP/1.1\r\nHost: {goal}\r\n{proxy.authorization}\r\n".encode())
-        status = (await read_head(wire)).status
+    async def _tunnel(self, stream: SocketStream, proxy: Proxy, goal: str) -> None:
+        stream.write(
+            f"CONNECT {goal} HTTP/1.1\r\nHost: {goal}\r\n{proxy.authorization}\r\n".encode()
+        )
+        status = (await read_head(stream)).status
         reason = f"the proxy answers HTTP {status} for {goal}"
         if status == 407:
             raise self.proxy_failure("it wants a user and password")
         if status >= 500:
-            raise Failure(Outcome.UNREACHABLE, reason, retry=True, strike=Strike.HEAVY)
+            raise Failure(Outcome.UNREACHABLE, reason, retry=True, severity=Severity.HEAVY)
         if status >= 300:
-            raise Failure(Outcome.FORBIDDEN, reason, strike=Strike.HEAVY)
+            raise Failure(Outcome.FORBIDDEN, reason, severity=Severity.HEAVY)
 
 
 def _private(where: str) -> Failure:

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
-from archec.fetch.response import Failure, Strike
+from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
 _LIFETIME = 300
@@ -59,7 +59,7 @@ class Resolver:
         except (OSError, ValueError) as error:
             final = isinstance(error, ValueError) or error.errno == socket.EAI_NONAME
             reason = f"the name {host} {'does not exist' if final else 'cannot be resolved'}"
-            raise Failure(Outcome.DNS, reason, retry=not final, strike=Strike.HEAVY) from error
+            raise Failure(Outcome.DNS, reason, retry=not final, severity=Severity.HEAVY) from error
 
 
 def _resolve(host: str, future: Future[list[str]]) -> None:

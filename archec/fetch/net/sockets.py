@@ -7,13 +7,13 @@ from collections import deque
 from contextlib import suppress
 from typing import cast
 
-from archec.fetch.response import Failure, Strike
+from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
 _BUFFERED = 2**16
 
 
-class Wire(asyncio.Protocol):
+class SocketStream(asyncio.Protocol):
     """Hands on the pieces that the socket gave, where `StreamReader` would copy each twice."""
 
     _transport: asyncio.Transport
@@ -53,7 +53,10 @@ class Wire(asyncio.Protocol):
         if not self._pieces:
             if self._broken:
                 raise Failure(
-                    Outcome.TRUNCATED, "the connection was reset", retry=True, strike=Strike.LIGHT
+                    Outcome.TRUNCATED,
+                    "the connection was reset",
+                    retry=True,
+                    severity=Severity.LIGHT,
                 )
             return b""
         piece = self._pieces.popleft()
@@ -82,7 +85,7 @@ class Wire(asyncio.Protocol):
         return line
 
     def close(self) -> None:
-        # The loop closes the socket only on its next round, when the gate may be someone else's.
+        # The loop closes the socket only on its next round, when the slot may be someone else's.
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
         self._ended = True
@@ -119,7 +122,7 @@ class Wire(asyncio.Protocol):
             timer.cancel()
         if not in_time:
             reason = f"the server was silent for {self._timeout:g} s (fetch.timeout)"
-            raise Failure(Outcome.TIMEOUT, reason, retry=True, strike=Strike.MEDIUM)
+            raise Failure(Outcome.TIMEOUT, reason, retry=True, severity=Severity.MEDIUM)
 
     def _wake(self, in_time: bool) -> None:
         if self._waiter and not self._waiter.done():

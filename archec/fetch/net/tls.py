@@ -10,8 +10,8 @@ import certifi
 from archec.config import FetchConfig
 from archec.errors import UsageError
 from archec.fetch.net.addresses import Address
-from archec.fetch.net.sockets import Wire
-from archec.fetch.response import Failure, Strike
+from archec.fetch.net.sockets import SocketStream
+from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
 _LEGACY_SERVER_CONNECT = 0x4
@@ -21,19 +21,21 @@ class Tls:
     def __init__(self, config: FetchConfig) -> None:
         self._config = config
 
-    async def secure(self, wire: Wire, address: Address, *, lenient: bool = False) -> Wire:
+    async def secure(
+        self, stream: SocketStream, address: Address, *, lenient: bool = False
+    ) -> SocketStream:
         """The same connection, which is closed if this fails."""
         try:
             context = self._lenient if lenient else self._strict
             async with asyncio.timeout(self._config.timeout):
-                await wire.start_tls(context, address.host.strip("[]"))
+                await stream.start_tls(context, address.host.strip("[]"))
         except BaseException as error:
-            wire.close()
+            stream.close()
             if isinstance(error, OSError | ValueError):
                 raise _failure(error) from error
             raise
-        wire.unverified = lenient
-        return wire
+        stream.unverified = lenient
+        return stream
 
     @cached_property
     def _strict(self) -> ssl.SSLContext:
@@ -63,7 +65,7 @@ class Tls:
 def _failure(error: Exception) -> Failure:
     if isinstance(error, TimeoutError):
         reason = "the TLS handshake did not end in time"
-        return Failure(Outcome.TIMEOUT, reason, retry=True, strike=Strike.HEAVY)
+        return Failure(Outcome.TIMEOUT, reason, retry=True, severity=Severity.HEAVY)
     why = getattr(error, "verify_message", "") or getattr(error, "reason", "")
     reason = f"TLS failed: {why or 'the server closed the connection'}"
-    return Failure(Outcome.TLS, reason, retry=not why, strike=Strike.HEAVY)
+    return Failure(Outcome.TLS, reason, retry=not why, severity=Severity.HEAVY)

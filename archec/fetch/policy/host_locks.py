@@ -22,7 +22,7 @@ from archec import locks
 _STAMP_SIZE = 80
 
 
-class Lock:
+class LockFile:
     def __init__(self, path: str) -> None:
         self.descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
 
@@ -49,16 +49,16 @@ class Lock:
         return delay if stamp else 0
 
 
-class GateFiles:
+class HostFiles:
     def __init__(self, folder: Path, host: str) -> None:
         name = host if len(host) < 200 else hashlib.sha256(host.encode()).hexdigest()
         self._stem = f"{folder}/{name}+"
 
-    def turnstile(self) -> Lock:
-        return Lock(f"{self._stem}next")
+    def turnstile(self) -> LockFile:
+        return LockFile(f"{self._stem}next")
 
-    def slot(self, number: int) -> Lock:
-        return Lock(f"{self._stem}{number}")
+    def slot(self, number: int) -> LockFile:
+        return LockFile(f"{self._stem}{number}")
 
     def paused_until(self) -> float:
         path = f"{self._stem}pause"

@@ -9,7 +9,7 @@ from archec.fetch.response import Answer
 _NO_EXCEPTIONS = HostConfig()
 _STRIKES_WHEN_DOWN = 10
 _DOWN_FOR = 900
-_WITNESSES = 4
+_RESPONDERS = 4
 
 
 class HostSettings:
@@ -25,29 +25,29 @@ class HostSettings:
         return _NO_EXCEPTIONS
 
 
-class Health:
+class HostHealth:
     """Kept by origin: a host's FTP server may be long gone while its web server lives."""
 
     def __init__(self) -> None:
         self.answers = 0
         """How many requests were answered, in any way."""
-        self.witnesses: dict[str, str] = {}
+        self.responders: dict[str, str] = {}
         """The last hosts that answered, each with its origin. They can tell if we are online."""
         self._strikes: dict[str, tuple[int, float, Answer]] = {}
 
     def heard(self, host: str, origin: str) -> None:
         self.answers += 1
-        self.witnesses.pop(host, None)
-        self.witnesses[host] = origin
-        if len(self.witnesses) > _WITNESSES:
-            del self.witnesses[next(iter(self.witnesses))]
+        self.responders.pop(host, None)
+        self.responders[host] = origin
+        if len(self.responders) > _RESPONDERS:
+            del self.responders[next(iter(self.responders))]
 
     def note(self, origin: str, answer: Answer) -> None:
         """Count how a URL ended there, after all its attempts."""
-        if answer.strike:
+        if answer.severity:
             before = self._strikes[origin][0] if origin in self._strikes else 0
             last = Answer(answer.outcome, answer.reason)
-            self._strikes[origin] = before + answer.strike, time.monotonic(), last
+            self._strikes[origin] = before + answer.severity, time.monotonic(), last
         elif answer.hop:
             self._strikes.pop(origin, None)
 

@@ -11,7 +11,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from archec.errors import StoreError
-from archec.fetch.response import Failure, Strike
+from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
 _FILES_PER_CONNECTION = 4
@@ -23,7 +23,7 @@ class OutOfSpace(StoreError):
     """Writing on would leave less than `min_free_space`."""
 
 
-class Disk:
+class DiskGuard:
     """Looks at the free space once a step, and leaves room for every writer's next step."""
 
     def __init__(self, folder: Path, floor: int = 0, writers: int = 1) -> None:
@@ -73,7 +73,7 @@ class Deadline:
                 yield
         except TimeoutError:
             reason = f"not complete after {self._seconds:g} s (fetch.deadline)"
-            raise Failure(Outcome.TIMEOUT, reason, strike=Strike.MEDIUM) from None
+            raise Failure(Outcome.TIMEOUT, reason, severity=Severity.MEDIUM) from None
         finally:
             self._left = (self._timer.when() or 0) - loop.time()
 
@@ -85,7 +85,7 @@ class Deadline:
             yield piece
 
 
-class Permits:
+class PrioritySemaphore:
     """A semaphore that serves in order of arrival, less a head start in seconds."""
 
     def __init__(self, count: int) -> None:

@@ -1,4 +1,4 @@
-"""Politeness. Every request passes its host's gate, however that host was reached."""
+"""Politeness. Every request passes its host's throttle, however that host was reached."""
 
 import asyncio
 import random
@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from archec.fetch.jobs import Setup
-from archec.fetch.policy.host_locks import GateFiles, Lock
+from archec.fetch.policy.host_locks import HostFiles, LockFile
 from archec.fetch.policy.hosts import HostSettings
-from archec.fetch.policy.limits import Permits, affordable_connections
+from archec.fetch.policy.limits import PrioritySemaphore, affordable_connections
 from archec.fetch.response import Failure
 from archec.model.outcomes import Outcome
 from archec.units import DAY
@@ -34,24 +34,24 @@ class Connection(Protocol):
 
 
 @dataclass(eq=False, slots=True)
-class Seat:
+class Slot:
     """The right to one connection to a host. The connection never outlives it."""
 
-    gate: "Gate"
+    throttle: "HostThrottle"
     number: int
-    lock: Lock
+    lock: LockFile
     ended: float | None = None
     connection: Connection | None = None
 
 
 @dataclass(eq=False, slots=True)
-class Gate:
-    files: GateFiles
+class HostThrottle:
+    files: HostFiles
     own_delay: float
     width: int
     vacancies: asyncio.Semaphore
     queue: asyncio.Lock = field(default_factory=asyncio.Lock)
-    seats: list[Seat] = field(default_factory=list)
+    slots: list[Slot] = field(default_factory=list)
     crawl_delay: float = 0
     last: float = float("-inf")
     """When this process last began or ended a request there."""
@@ -77,136 +77,136 @@ class Gate:
         return self.last + self.delay - time.monotonic()
 
 
-class Gates:
+class Throttles:
     def __init__(self, setup: Setup, settings: HostSettings) -> None:
         self._setup = setup
         self._settings = settings
         self._limit = affordable_connections(setup.config.connections)
-        self._permits = Permits(self._limit)
-        self._gates: dict[str, Gate] = {}
-        self._idle: dict[Seat, asyncio.TimerHandle] = {}
-        self._seated = 0
+        self._permits = PrioritySemaphore(self._limit)
+        self._throttles: dict[str, HostThrottle] = {}
+        self._idle: dict[Slot, asyncio.TimerHandle] = {}
+        self._open = 0
 
-    def of(self, host: str) -> Gate:
-        if host not in self._gates:
+    def of(self, host: str) -> HostThrottle:
+        if host not in self._throttles:
             settings = self._settings.of(host)
             delay = self._setup.config.delay if settings.delay is None else settings.delay
             width = settings.connections
-            files = GateFiles(self._setup.gates, host)
-            self._gates[host] = Gate(files, delay, width, asyncio.Semaphore(width))
-        return self._gates[host]
+            files = HostFiles(self._setup.locks, host)
+            self._throttles[host] = HostThrottle(files, delay, width, asyncio.Semaphore(width))
+        return self._throttles[host]
 
     @asynccontextmanager
-    async def turn(self, host: str) -> AsyncIterator[Seat]:
+    async def turn(self, host: str) -> AsyncIterator[Slot]:
         """Wait until one request may be made. Raises `Failure` if the host has a long pause."""
-        gate = self.of(host)
-        async with gate.vacancies:
-            async with gate.queue:
-                seat = await self._enter(gate, host)
+        throttle = self.of(host)
+        async with throttle.vacancies:
+            async with throttle.queue:
+                slot = await self._enter(throttle, host)
             try:
-                yield seat
+                yield slot
             finally:
                 self._permits.release()
-                self._leave(seat)
+                self._leave(slot)
 
     def close(self) -> None:
-        for seat in list(self._idle):
-            self._give_up(seat)
+        for slot in list(self._idle):
+            self._give_up(slot)
 
-    async def _enter(self, gate: Gate, host: str) -> Seat:
+    async def _enter(self, throttle: HostThrottle, host: str) -> Slot:
         while True:
             # This wait, the usual one, holds neither a permit nor a file.
-            if (pause := gate.pause_left()) > PATIENCE:
+            if (pause := throttle.pause_left()) > PATIENCE:
                 until = time.strftime("%Y-%m-%d %H:%M", time.gmtime(time.time() + pause))
                 raise Failure(Outcome.THROTTLED, f"{host} wants no request until {until} UTC")
-            if (wait := max(pause, gate.delay_left())) > 0:
+            if (wait := max(pause, throttle.delay_left())) > 0:
                 await asyncio.sleep(wait)
                 continue
-            await self._permits.acquire(gate.head_start)
+            await self._permits.acquire(throttle.head_start)
             try:
-                if seat := await self._pass_turnstile(gate):
-                    return seat
+                if slot := await self._pass_turnstile(throttle):
+                    return slot
             except BaseException:
                 self._permits.release()
                 raise
             self._permits.release()
 
-    async def _pass_turnstile(self, gate: Gate) -> Seat | None:
+    async def _pass_turnstile(self, throttle: HostThrottle) -> Slot | None:
         """None if a reason to wait has come up meanwhile."""
-        with closing(gate.files.turnstile()) as turnstile:
+        with closing(throttle.files.turnstile()) as turnstile:
             while not turnstile.take():
-                for idle in [seat for seat in gate.seats if seat in self._idle]:
+                for idle in [slot for slot in throttle.slots if slot in self._idle]:
                     self._give_up(idle)
                 await _a_moment()
-            while not (seat := self._kept_seat(gate) or self._new_seat(gate)):
+            while not (slot := self._idle_slot(throttle) or self._new_slot(throttle)):
                 await _a_moment()
             try:
-                if (wait := _owed(seat)) > 0:
+                if (wait := _owed(slot)) > 0:
                     await asyncio.sleep(wait)
-                if gate.pause_left() <= 0 and gate.delay_left() <= 0:
-                    if seat.ended is None:
-                        seat.lock.stamp(None, gate.asked_delay)
-                    gate.last = time.monotonic()
-                    return seat
+                if throttle.pause_left() <= 0 and throttle.delay_left() <= 0:
+                    if slot.ended is None:
+                        slot.lock.stamp(None, throttle.asked_delay)
+                    throttle.last = time.monotonic()
+                    return slot
             except BaseException:
-                self._give_up(seat)
+                self._give_up(slot)
                 raise
-            self._give_up(seat)
+            self._give_up(slot)
             return None
 
-    def _kept_seat(self, gate: Gate) -> Seat | None:
-        for seat in gate.seats:
-            if seat in self._idle:
-                self._idle.pop(seat).cancel()
-                return seat
+    def _idle_slot(self, throttle: HostThrottle) -> Slot | None:
+        for slot in throttle.slots:
+            if slot in self._idle:
+                self._idle.pop(slot).cancel()
+                return slot
         return None
 
-    def _new_seat(self, gate: Gate) -> Seat | None:
-        for number in _not_ours(gate):
-            lock = gate.files.slot(number)
+    def _new_slot(self, throttle: HostThrottle) -> Slot | None:
+        for number in _not_ours(throttle):
+            lock = throttle.files.slot(number)
             if lock.take():
-                if self._seated >= self._limit and self._idle:
+                if self._open >= self._limit and self._idle:
                     self._give_up(next(iter(self._idle)))
-                self._seated += 1
-                gate.seats.append(Seat(gate, number, lock))
-                return gate.seats[-1]
+                self._open += 1
+                throttle.slots.append(Slot(throttle, number, lock))
+                return throttle.slots[-1]
             lock.close()
         return None
 
-    def _leave(self, seat: Seat) -> None:
-        """Keep a good connection, and its seat, until just after the next request is due."""
-        gate = seat.gate
-        gate.last, seat.ended = time.monotonic(), time.time()
-        if seat.connection and seat.connection.reusable and gate.delay <= _LONGEST_IDLING:
+    def _leave(self, slot: Slot) -> None:
+        """Keep a good connection, and its slot, until just after the next request is due."""
+        throttle = slot.throttle
+        throttle.last, slot.ended = time.monotonic(), time.time()
+        if slot.connection and slot.connection.reusable and throttle.delay <= _LONGEST_IDLING:
             loop = asyncio.get_running_loop()
-            self._idle[seat] = loop.call_later(gate.delay + _GRACE, self._give_up, seat)
+            self._idle[slot] = loop.call_later(throttle.delay + _GRACE, self._give_up, slot)
         else:
-            self._give_up(seat)
+            self._give_up(slot)
 
-    def _give_up(self, seat: Seat) -> None:
-        if timer := self._idle.pop(seat, None):
+    def _give_up(self, slot: Slot) -> None:
+        if timer := self._idle.pop(slot, None):
             timer.cancel()
-        self._seated -= 1
-        seat.gate.seats.remove(seat)
-        with closing(seat.lock):
-            if seat.connection:
-                seat.connection.close()
-            if seat.ended is not None:
-                seat.lock.stamp(seat.ended, seat.gate.asked_delay)
+        self._open -= 1
+        slot.throttle.slots.remove(slot)
+        with closing(slot.lock):
+            if slot.connection:
+                slot.connection.close()
+            if slot.ended is not None:
+                slot.lock.stamp(slot.ended, slot.throttle.asked_delay)
 
 
-def _not_ours(gate: Gate) -> list[int]:
-    ours = {seat.number for seat in gate.seats}
-    return [number for number in range(gate.width) if number not in ours]
+def _not_ours(throttle: HostThrottle) -> list[int]:
+    ours = {slot.number for slot in throttle.slots}
+    return [number for number in range(throttle.width) if number not in ours]
 
 
-def _owed(seat: Seat) -> float:
+def _owed(slot: Slot) -> float:
     """The seconds to wait because of other processes' requests."""
-    gate = seat.gate
-    owed = [seat.lock.owed(gate.delay) if seat.ended is None else 0]
-    for number in _not_ours(gate) if gate.delay else ():
-        with closing(gate.files.slot(number)) as other:
-            owed.append(other.owed(gate.delay))
+    throttle = slot.throttle
+    owed = [slot.lock.owed(throttle.delay) if slot.ended is None else 0]
+    for number in _not_ours(throttle) if throttle.delay else ():
+        with closing(throttle.files.slot(number)) as other:
+            owed.append(other.owed(throttle.delay))
     return max(owed)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable
 
 from tenacity import AsyncRetrying, RetryCallState, retry_if_result
 
-from archec.fetch.policy.politeness import PATIENCE, Gate
+from archec.fetch.policy.politeness import PATIENCE, HostThrottle
 from archec.fetch.response import Answer
 
 _MAX_FREE_RETRIES = 20
@@ -14,10 +14,10 @@ _LONGEST_BACKOFF = 30
 
 
 async def retry(
-    first: Answer, again: Callable[[], Awaitable[Answer]], allowed: int, gate: Gate
+    first: Answer, again: Callable[[], Awaitable[Answer]], allowed: int, throttle: HostThrottle
 ) -> Answer:
     """Go on after a failed first attempt. The many that succeed are spared tenacity's set-up."""
-    attempts, made = _Attempts(allowed, gate), [first]
+    attempts, made = _Attempts(allowed, throttle), [first]
 
     async def attempt() -> Answer:
         return made.pop() if made else await again()
@@ -35,9 +35,9 @@ async def retry(
 class _Attempts:
     """When to try again, and when to stop."""
 
-    def __init__(self, allowed: int, gate: Gate) -> None:
+    def __init__(self, allowed: int, throttle: HostThrottle) -> None:
         self._allowed = allowed
-        self._gate = gate
+        self._throttle = throttle
         self._counted = 0
 
     def count(self, state: RetryCallState) -> None:
@@ -46,14 +46,14 @@ class _Attempts:
     def backoff(self, state: RetryCallState) -> float:
         if _answer_of(state).free_retry:
             return 0
-        longest = max(self._gate.delay, _SHORTEST_BACKOFF) * 2.0 ** min(self._counted, 20)
+        longest = max(self._throttle.delay, _SHORTEST_BACKOFF) * 2.0 ** min(self._counted, 20)
         return min(longest, _LONGEST_BACKOFF) * random.uniform(0.5, 1)
 
     def used_up(self, state: RetryCallState) -> bool:
         return (
             self._counted >= self._allowed
             or state.attempt_number - self._counted > _MAX_FREE_RETRIES
-            or self._gate.pause_left() > PATIENCE
+            or self._throttle.pause_left() > PATIENCE
         )
 
 

@@ -12,7 +12,7 @@ from protego import Protego
 
 from archec.fetch.download import read_body
 from archec.fetch.net.addresses import Address
-from archec.fetch.response import Answer, Failure, Strike
+from archec.fetch.response import Answer, Failure, Severity
 from archec.formats.charsets import decode
 from archec.model.outcomes import Outcome
 
@@ -92,10 +92,10 @@ def _interpret(answer: Answer) -> Rules:
         return Rules(None, _ENTRY_BYTES, expiry)
     if http_error:
         reason = f"robots.txt gives {answer.reason}, which forbids everything for now"
-        raise Failure(Outcome.ROBOTS, reason, strike=Strike.HEAVY)
+        raise Failure(Outcome.ROBOTS, reason, severity=Severity.HEAVY)
     # The host's own failure is passed on, or nothing on a dead host would ever be found lost.
-    strike = Strike.HEAVY if answer.strike or answer.hop else Strike.NONE
-    raise Failure(answer.outcome, f"{answer.reason} (asking for robots.txt)", strike=strike)
+    severity = Severity.HEAVY if answer.severity or answer.hop else Severity.NONE
+    raise Failure(answer.outcome, f"{answer.reason} (asking for robots.txt)", severity=severity)
 
 
 def _for_us(data: bytes) -> str:
