@@ -56,7 +56,7 @@ def command(host: str | None, port: int | None, conf: Path | None) -> None:
             output.say(f"The reading room is at {server.url}/")
             output.say(f"Access is {settings.access}: {_ACCESS[settings.access]}.")
             if not settings.token:
-                output.say(f"Sign in at {server.url}/signin?token={server.room.keys.token}")
+                output.say(f"Sign in at {server.url}/signin?token={server.app.auth.token}")
             sys.stdout.flush()
             while not stopped():
                 if not server.is_alive():

@@ -17,7 +17,7 @@ _BY_LEARNT = [("learnt", 1), ("_id", 1)]
 
 
 @dataclass(frozen=True)
-class Mark:
+class IndexState:
     """Changes whenever a run begins or ends, or a snapshot comes into force."""
 
     tist: int
@@ -31,10 +31,14 @@ class Mark:
         return self.tist if self.sealed else self.tist - 1
 
 
-def mark(index: Index) -> Mark:
+def index_state(index: Index) -> IndexState:
     position = sync.position_of(index)
     snapshots = index.snapshot_entries.collection.estimated_document_count()
-    return Mark(position.tist, position.sealed, snapshots) if position else Mark(0, True, 0)
+    return (
+        IndexState(position.tist, position.sealed, snapshots)
+        if position
+        else IndexState(0, True, 0)
+    )
 
 
 def learnt_after(

@@ -8,7 +8,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from starlette.requests import Request
 
 from archec.errors import UsageError
-from archec.web.errors import Refusal
+from archec.web.errors import HttpError
 
 Address = IPv4Address | IPv6Address
 
@@ -56,7 +56,7 @@ def origin_of(request: Request, proxies: Networks) -> Origin:
         while chain and address in proxies:
             address = _parse(chain.pop())
     if not _HOST.fullmatch(host):
-        raise Refusal(400, "The Host header is no host name.")
+        raise HttpError(400, "The Host header is no host name.")
     return Origin(address, f"{scheme}://{host}")
 
 

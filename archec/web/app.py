@@ -9,30 +9,30 @@ from starlette.routing import Route
 
 from archec.web import memento
 from archec.web.acis import pidaid, update
-from archec.web.errors import Refusal
+from archec.web.errors import HttpError
 from archec.web.middleware import Handler, endpoint
 from archec.web.oai import provider
 from archec.web.pages import browse, diff, item, overview, search, signin
-from archec.web.request import Visit
-from archec.web.state import Room
+from archec.web.request import RequestContext
+from archec.web.state import AppState
 
 _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml", "redif.xsd": "text/xml"}
 
 
-def _static(visit: Visit) -> Response:
-    name = visit.request.path_params["name"]
+def _static(context: RequestContext) -> Response:
+    name = context.request.path_params["name"]
     if name not in _STATIC:
-        return _nowhere(visit)
+        return _nowhere(context)
     content = resources.files(__package__).joinpath("static", name).read_bytes()
     return Response(content, 200, {"Cache-Control": "max-age=3600"}, _STATIC[name])
 
 
-def _robots(visit: Visit) -> Response:
+def _robots(context: RequestContext) -> Response:
     return PlainTextResponse("User-agent: *\nAllow: /oai\nDisallow: /\n")
 
 
-def _nowhere(visit: Visit) -> Response:
-    raise Refusal(404, "There is no such page.")
+def _nowhere(context: RequestContext) -> Response:
+    raise HttpError(404, "There is no such page.")
 
 
 _GET, _POST = ("GET",), ("POST",)
@@ -59,12 +59,12 @@ ROUTES: dict[str, tuple[tuple[str, ...], Handler]] = {
 }
 
 
-def application(room: Room) -> Starlette:
+def application(state: AppState) -> Starlette:
     routes = [
-        Route(path, endpoint(room, handler), methods=list(methods))
+        Route(path, endpoint(state, handler), methods=list(methods))
         for path, (methods, handler) in ROUTES.items()
     ]
-    nowhere = endpoint(room, _nowhere)
+    nowhere = endpoint(state, _nowhere)
     app = Starlette(routes=routes)
     app.router.redirect_slashes = False
 

@@ -11,18 +11,18 @@ from archec import tists
 from archec.units import DAY
 from archec.web import errors
 from archec.web.addresses import Origin
-from archec.web.limits import Allowance
+from archec.web.limits import RateLimit
 
 SESSION = 7 * DAY
 
 
-class Keys:
+class Authenticator:
     def __init__(self, token: str | None, port: int) -> None:
         self.token = token or secrets.token_urlsafe(24)
         # Cookies do not tell ports apart. Their secret is no function of the token, or forging
         # them would be a way to guess it without limit.
         self._cookie, self._secret = f"archec-{port}", secrets.token_bytes(32)
-        self._guesses = Allowance(20, 6, 429, "Too many wrong tokens.")
+        self._guesses = RateLimit(20, 6, 429, "Too many wrong tokens.")
 
     def check(self, token: str, origin: Origin) -> None:
         self._guesses.check(origin.client)

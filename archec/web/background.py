@@ -15,7 +15,7 @@ LONGEST_PAUSE = 900.0
 T = TypeVar("T")
 
 
-class Chore:
+class BackgroundTask:
     """Calls `step` every few seconds, or when woken. After a failure it waits ever longer."""
 
     def __init__(self, name: str, step: Callable[[], None], progress: Progress) -> None:
@@ -52,16 +52,16 @@ class Chore:
             self._woken.clear()
 
 
-class PerRun(Generic[T]):
+class PerRunCache(Generic[T]):
     """A value that is worked out anew only after a run began or ended, or took a snapshot."""
 
     def __init__(self, compute: Callable[[Index], T]) -> None:
         self._compute = compute
-        self._known: tuple[page_queries.Mark, T] | None = None
+        self._known: tuple[page_queries.IndexState, T] | None = None
         self._lock = threading.Lock()
 
     def get(self, index: Index) -> T:
-        mark = page_queries.mark(index)
+        mark = page_queries.index_state(index)
         with self._lock:
             if self._known is None or self._known[0] != mark:
                 self._known = mark, self._compute(index)

@@ -12,7 +12,7 @@ from archec.model.media import Media
 from archec.query.file_names import file_names
 from archec.query.reader import Damaged, Reader
 from archec.store import disk
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 from archec.web.versions import Memento, declared_type
 
 _SANDBOX = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -21,18 +21,18 @@ _FOR_PDF = "frame-ancestors 'none'"
 _CHARSET = re.compile(r"charset=\"?([A-Za-z0-9_.:-]{1,40})", re.IGNORECASE)
 
 
-def send(visit: Visit, memento: Memento, headers: dict[str, str]) -> Response:
+def send(context: RequestContext, memento: Memento, headers: dict[str, str]) -> Response:
     capture = memento.capture
-    visit.admit(memento.fobi, capture)
-    location, start = _sound(visit.reader, capture)
+    context.require_access(memento.fobi, capture)
+    location, start = _sound(context.reader, capture)
     tag = f'"{capture.sha256}"'
     policy = _FOR_PDF if capture.media is Media.PDF else _SANDBOX
     headers = headers | {"ETag": tag, "Content-Security-Policy": policy}
-    if tag in visit.request.headers.get("if-none-match", ""):
+    if tag in context.request.headers.get("if-none-match", ""):
         return Response(None, 304, headers)
     kind = capture.media.content_type
     if kind.startswith("text/") and (
-        charset := _CHARSET.search(declared_type(visit.reader.index, memento))
+        charset := _CHARSET.search(declared_type(context.reader.index, memento))
     ):
         kind += f"; charset={charset[1]}"
     handle = next(iter(memento.fobi.handles), "")

@@ -1,7 +1,7 @@
 """How a route says no."""
 
 
-class Refusal(Exception):
+class HttpError(Exception):
     """A status, and a sentence that any visitor may read."""
 
     def __init__(self, status: int, message: str, headers: dict[str, str] | None = None) -> None:
@@ -10,13 +10,13 @@ class Refusal(Exception):
         self.headers = headers or {}
 
 
-def later(status: int, message: str, seconds: int) -> Refusal:
-    return Refusal(status, f"{message} Try again in {seconds} s.", {"Retry-After": str(seconds)})
+def later(status: int, message: str, seconds: int) -> HttpError:
+    return HttpError(status, f"{message} Try again in {seconds} s.", {"Retry-After": str(seconds)})
 
 
-def unauthorized(message: str) -> Refusal:
-    return Refusal(401, message, {"WWW-Authenticate": 'Bearer realm="ArchEc"'})
+def unauthorized(message: str) -> HttpError:
+    return HttpError(401, message, {"WWW-Authenticate": 'Bearer realm="ArchEc"'})
 
 
-def withheld() -> Refusal:
-    return Refusal(451, "This is withheld by the archive's keepers.")
+def withheld() -> HttpError:
+    return HttpError(451, "This is withheld by the archive's keepers.")

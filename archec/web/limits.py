@@ -11,7 +11,7 @@ from archec.web import errors
 _MAX_CLIENTS = 100_000
 
 
-class Allowance:
+class RateLimit:
     """Each client may act `burst` times at once, and regains one time every `interval` seconds."""
 
     def __init__(self, burst: int, interval: float, status: int, message: str) -> None:
@@ -33,14 +33,14 @@ class Allowance:
                 del self._restored[next(iter(self._restored))]
 
 
-class Seats:
+class ConcurrencyLimit:
     """Keeps slow requests from taking all the threads that answer the others."""
 
     def __init__(self, number: int, message: str) -> None:
         self._free, self._message = threading.Semaphore(number), message
 
     @contextmanager
-    def taken(self) -> Iterator[None]:
+    def slot(self) -> Iterator[None]:
         if not self._free.acquire(blocking=False):
             raise errors.later(503, self._message, 5)
         try:

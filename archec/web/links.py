@@ -1,4 +1,4 @@
-"""The room's own addresses. Whatever an id holds, it stays one part of a path or a query."""
+"""The server's own addresses. Whatever an id holds, it stays one part of a path or a query."""
 
 import time
 from urllib.parse import quote, urlencode

@@ -12,8 +12,8 @@ from starlette.responses import Response
 
 from archec.formats import urls
 from archec.web import content, errors, links
-from archec.web.errors import Refusal
-from archec.web.request import Visit
+from archec.web.errors import HttpError
+from archec.web.request import RequestContext
 from archec.web.versions import Memento, mementos_of
 
 _LINK_FORMAT = "application/link-format"
@@ -50,51 +50,51 @@ class _Resource:
         ]
 
 
-def timegate(visit: Visit) -> Response:
-    resource = _resource(visit, 1)
+def timegate(context: RequestContext) -> Response:
+    resource = _resource(context, 1)
     headers = _VARY | {"Link": ", ".join(resource.relations()[:2])}
     chosen = resource.mementos[-1]
-    if (wanted := visit.request.headers.get("accept-datetime")) is not None:
+    if (wanted := context.request.headers.get("accept-datetime")) is not None:
         if (second := _parse_date(wanted)) is None:
             message = "Accept-Datetime must look like Thu, 31 May 2007 20:35:00 GMT."
-            raise Refusal(400, message, headers)
+            raise HttpError(400, message, headers)
         chosen = resource.at(second)
     headers["Link"] += f", {resource.link(chosen)}"
     return Response(None, 302, headers | {"Location": resource.address(chosen)})
 
 
-def timemap(visit: Visit) -> Response:
-    resource = _resource(visit, 2)
+def timemap(context: RequestContext) -> Response:
+    resource = _resource(context, 2)
     lines = [*resource.relations("self"), *map(resource.link, resource.mementos)]
     return Response(",\n".join(lines) + "\n", media_type=_LINK_FORMAT)
 
 
-def memento(visit: Visit) -> Response:
-    second = _parse_second(visit.request.path_params["second"])
-    resource = _resource(visit, 2, second)
+def memento(context: RequestContext) -> Response:
+    second = _parse_second(context.request.path_params["second"])
+    resource = _resource(context, 2, second)
     chosen, relations = resource.at(second), resource.relations()
     if chosen.second != second:
         return Response(None, 302, {"Link": relations[0], "Location": resource.address(chosen)})
     link = ", ".join([*relations, resource.link(chosen)])
-    return content.send(visit, chosen, {"Memento-Datetime": _date(chosen), "Link": link})
+    return content.send(context, chosen, {"Memento-Datetime": _date(chosen), "Link": link})
 
 
-def _resource(visit: Visit, segments: int, second: int | None = None) -> _Resource:
-    url = _original(visit, segments)
-    held = mementos_of(visit.reader.index, url)
-    free = [m for m in held if not visit.withheld.covers_version(m.fobi, m.capture)]
+def _resource(context: RequestContext, segments: int, second: int | None = None) -> _Resource:
+    url = _original(context, segments)
+    held = mementos_of(context.reader.index, url)
+    free = [m for m in held if not context.withheld.covers_version(m.fobi, m.capture)]
     # A permanent link to a withheld version must not lead to another one instead.
     barred = {m.second for m in held} - {m.second for m in free}
-    if url in visit.withheld.urls or second in barred or (held and not free):
+    if url in context.withheld.urls or second in barred or (held and not free):
         raise errors.withheld()
     if not free:
-        raise Refusal(404, f"The archive holds no copy of {url}.")
-    return _Resource(visit.origin.base, url, free)
+        raise HttpError(404, f"The archive holds no copy of {url}.")
+    return _Resource(context.origin.base, url, free)
 
 
-def _original(visit: Visit, segments: int) -> str:
+def _original(context: RequestContext, segments: int) -> str:
     """The URL after the first `segments` of the path, with its own escapes and query."""
-    scope = visit.request.scope
+    scope = context.request.scope
     text = scope["raw_path"].decode(errors="replace").split("/", segments + 1)[-1]
     if re.match(r"[a-z]+(:|%3A)%2F", text, re.IGNORECASE):
         text = unquote(text)
@@ -105,14 +105,14 @@ def _original(visit: Visit, segments: int) -> str:
     try:
         return urls.normalize(text)
     except urls.UnusableUrl as error:
-        raise Refusal(400, f"The address must end in a whole URL, but {error}.") from None
+        raise HttpError(400, f"The address must end in a whole URL, but {error}.") from None
 
 
 def _parse_second(text: str) -> int:
     if re.fullmatch(r"[0-9]{14}", text):
         with suppress(ValueError):
             return int(datetime.strptime(text, "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp())
-    raise Refusal(400, "A memento's time is YYYYMMDDhhmmss, in UTC.")
+    raise HttpError(400, "A memento's time is YYYYMMDDhhmmss, in UTC.")
 
 
 def _parse_date(text: str) -> int | None:

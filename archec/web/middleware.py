@@ -12,16 +12,16 @@ from starlette.responses import PlainTextResponse, Response
 
 from archec.errors import ArchecError, NotFoundError, UsageError
 from archec.web.addresses import origin_of
-from archec.web.errors import Refusal, later
+from archec.web.errors import HttpError, later
 from archec.web.render import page
-from archec.web.request import Visit
-from archec.web.state import Room
+from archec.web.request import RequestContext
+from archec.web.state import AppState
 
 MAX_FORM = 64 * 2**10
 MAX_FIELDS = 1000
 FORM_SECONDS = 30
 
-Handler = Callable[[Visit], Response]
+Handler = Callable[[RequestContext], Response]
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src 'self'; "
@@ -33,16 +33,16 @@ _HEADERS = {
 }
 
 
-def endpoint(room: Room, handler: Handler) -> Callable[[Request], Awaitable[Response]]:
+def endpoint(app: AppState, handler: Handler) -> Callable[[Request], Awaitable[Response]]:
     async def answer(request: Request) -> Response:
-        visit = Visit(room, request, ExitStack())
+        context = RequestContext(app, request, ExitStack())
         try:
-            visit.origin = origin_of(request, room.proxies)
-            visit.signed_in = room.keys.is_signed_in(request, visit.origin)
-            visit.fields = await _fields(request)
-            response = await run_in_threadpool(_handle, handler, visit)
-        except Refusal as refusal:
-            response = _refused(visit, refusal)
+            context.origin = origin_of(request, app.proxies)
+            context.signed_in = app.auth.is_signed_in(request, context.origin)
+            context.fields = await _fields(request)
+            response = await run_in_threadpool(_handle, handler, context)
+        except HttpError as error:
+            response = _refused(context, error)
         for name, value in _HEADERS.items():
             response.headers.setdefault(name, value)
         return response
@@ -50,20 +50,20 @@ def endpoint(room: Room, handler: Handler) -> Callable[[Request], Awaitable[Resp
     return answer
 
 
-def _handle(handler: Handler, visit: Visit) -> Response:
+def _handle(handler: Handler, context: RequestContext) -> Response:
     try:
-        with visit.stack:
-            return handler(visit)
+        with context.stack:
+            return handler(context)
     except (NotFoundError, UsageError) as error:
         message = str(error)
         message = (
             message[0].upper() + message[1:] if message.startswith(("the ", "a ")) else message
         )
-        raise Refusal(404 if isinstance(error, NotFoundError) else 400, message) from None
+        raise HttpError(404 if isinstance(error, NotFoundError) else 400, message) from None
     except ArchecError as error:
         # Its message names paths and servers, which are the keepers' business.
-        visit.room.workspace.progress.warn(str(error))
-        cause = str(error) if visit.signed_in else "its keepers have been told why."
+        context.app.workspace.progress.warn(str(error))
+        cause = str(error) if context.signed_in else "its keepers have been told why."
         raise later(503, f"The archive cannot answer this now: {cause}", 60) from None
 
 
@@ -75,7 +75,7 @@ async def _fields(request: Request) -> tuple[tuple[str, str], ...]:
         text = b"&".join(parts).decode(errors="replace")
         return tuple(parse_qsl(text, keep_blank_values=True, max_num_fields=MAX_FIELDS))
     except ValueError:
-        raise Refusal(400, f"A request may have {MAX_FIELDS:,} parameters at most.") from None
+        raise HttpError(400, f"A request may have {MAX_FIELDS:,} parameters at most.") from None
 
 
 async def _form(request: Request) -> bytes:
@@ -85,21 +85,21 @@ async def _form(request: Request) -> bytes:
             async for chunk in request.stream():
                 if len(body := body + chunk) > MAX_FORM:
                     message = f"A form may have {MAX_FORM >> 10} KiB at most."
-                    raise Refusal(413, message, {"Connection": "close"})
+                    raise HttpError(413, message, {"Connection": "close"})
     except (TimeoutError, ClientDisconnect):
-        raise Refusal(408, "The form did not arrive.", {"Connection": "close"}) from None
+        raise HttpError(408, "The form did not arrive.", {"Connection": "close"}) from None
     kind = "application/x-www-form-urlencoded"
     if body and not request.headers.get("content-type", kind).lower().startswith(kind):
-        raise Refusal(415, f"Send the form as {kind}.")
+        raise HttpError(415, f"Send the form as {kind}.")
     return body
 
 
-def _refused(visit: Visit, refusal: Refusal) -> Response:
-    status, request = refusal.status, visit.request
+def _refused(context: RequestContext, error: HttpError) -> Response:
+    status, request = error.status, context.request
     if "text/html" in request.headers.get("accept", ""):
         name, heading = "signin" if status == 401 else "refusal", HTTPStatus(status).phrase
-        response = page(visit, name, status, heading=heading, message=str(refusal))
+        response = page(context, name, status, heading=heading, message=str(error))
     else:
-        response = PlainTextResponse(visit.shown(f"{refusal}\n"), status)
-    response.headers.update(refusal.headers)
+        response = PlainTextResponse(context.hide_emails(f"{error}\n"), status)
+    response.headers.update(error.headers)
     return response

@@ -12,13 +12,13 @@ from archec import tists
 from archec.units import show_count, show_size
 from archec.version import __version__
 from archec.web import links
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 
 @jinja2.pass_context
-def _finalize(context: Context, value: object) -> object:
+def _finalize(values: Context, value: object) -> object:
     if isinstance(value, str) and not isinstance(value, Markup):
-        return context["visit"].shown(value)
+        return values["context"].hide_emails(value)
     return "" if value is None else value
 
 
@@ -45,6 +45,6 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def page(visit: Visit, name: str, status: int = 200, /, **values: Any) -> Response:
+def page(context: RequestContext, name: str, status: int = 200, /, **values: Any) -> Response:
     template = _ENVIRONMENT.get_template(f"{name}.html")
-    return HTMLResponse(template.render(values, visit=visit).encode(errors="replace"), status)
+    return HTMLResponse(template.render(values, context=context).encode(errors="replace"), status)

@@ -17,11 +17,11 @@ from archec.model.records import Description
 from archec.query.reader import Damaged, Reader
 from archec.web import errors
 from archec.web.addresses import Origin
-from archec.web.state import Room
+from archec.web.state import AppState
 from archec.web.withheld import Withheld
 
 
-class Door(StrEnum):
+class FileAccess(StrEnum):
     OPEN = "open"
     LOCKED = "locked"
     """It opens to the token."""
@@ -29,7 +29,7 @@ class Door(StrEnum):
 
 
 @dataclass(frozen=True)
-class Listed:
+class ListRow:
     """A template as a row of a list."""
 
     handle: str
@@ -39,8 +39,8 @@ class Listed:
 
 
 @dataclass
-class Visit:
-    room: Room
+class RequestContext:
+    app: AppState
     request: Request
     stack: ExitStack
     origin: Origin = Origin(None, "")  # noqa: RUF009
@@ -50,13 +50,13 @@ class Visit:
 
     @cached_property
     def reader(self) -> Reader:
-        return self.stack.enter_context(self.room.workspace.reading())
+        return self.stack.enter_context(self.app.workspace.reading())
 
     @cached_property
     def withheld(self) -> Withheld:
-        if not self.room.settings.withheld:
+        if not self.app.settings.withheld:
             return Withheld()
-        return self.room.withheld.get(self.reader.index)
+        return self.app.withheld.get(self.reader.index)
 
     @property
     def here(self) -> str:
@@ -78,7 +78,7 @@ class Visit:
     def page_number(self) -> int:
         given = self.field("page") or "1"
         if not (given.isascii() and given.isdigit() and len(given) < 7 and int(given)):
-            raise errors.Refusal(400, "A page's number is a whole number from 1 to 999999.")
+            raise errors.HttpError(400, "A page's number is a whole number from 1 to 999999.")
         return int(given)
 
     def find(self, id: str) -> Tobi | Fobi:
@@ -87,22 +87,22 @@ class Visit:
             raise errors.withheld()
         return obi
 
-    def door(self, fobi: Fobi, version: Capture) -> Door:
+    def access(self, fobi: Fobi, version: Capture) -> FileAccess:
         if self.withheld.covers_version(fobi, version):
-            return Door.WITHHELD
-        access = self.room.settings.access
+            return FileAccess.WITHHELD
+        access = self.app.settings.access
         is_free = access is Access.OPEN or (access is Access.LOST and fobi.current is None)
-        return Door.OPEN if self.signed_in or is_free else Door.LOCKED
+        return FileAccess.OPEN if self.signed_in or is_free else FileAccess.LOCKED
 
-    def admit(self, fobi: Fobi, version: Capture) -> None:
+    def require_access(self, fobi: Fobi, version: Capture) -> None:
         """Refuse, unless the visitor may see what is in this version."""
-        match self.door(fobi, version):
-            case Door.WITHHELD:
+        match self.access(fobi, version):
+            case FileAccess.WITHHELD:
                 raise errors.withheld()
-            case Door.LOCKED:
+            case FileAccess.LOCKED:
                 raise errors.unauthorized("This is a dark archive: this file needs the token.")
 
-    def shown(self, text: str) -> str:
+    def hide_emails(self, text: str) -> str:
         return text if self.signed_in else emails.hide(text)
 
     def template(self, version: State) -> str:
@@ -114,19 +114,19 @@ class Visit:
         try:
             return registry.describe(self.template(tobi.version_at(tist) or tobi.states[0]))
         except Damaged as error:
-            self.room.workspace.progress.warn(str(error))
+            self.app.workspace.progress.warn(str(error))
             return Description("")
 
-    def listed(self, tobis: Iterable[Tobi], tist: int = tists.NEVER) -> list[Listed]:
+    def rows(self, tobis: Iterable[Tobi], tist: int = tists.NEVER) -> list[ListRow]:
         return [
-            Listed(tobi.id, self.describe(tobi, tist), tist == tists.NEVER and not tobi.live)
+            ListRow(tobi.id, self.describe(tobi, tist), tist == tists.NEVER and not tobi.live)
             for tobi in tobis
             if not self.withheld.above(tobi.id)
         ]
 
-    def looked_up(self, handles: Iterable[str], tist: int = tists.NEVER) -> list[Listed]:
+    def rows_for(self, handles: Iterable[str], tist: int = tists.NEVER) -> list[ListRow]:
         """Rows in the order given, also for handles of which no template is held."""
         wanted = [handle for handle in dict.fromkeys(handles) if not self.withheld.above(handle)]
         tobis = self.reader.index.tobis.many(wanted).values()
-        rows = {row.handle: row for row in self.listed(tobis, tist)}
-        return [rows.get(h) or Listed(h, Description(""), held=False) for h in wanted]
+        rows = {row.handle: row for row in self.rows(tobis, tist)}
+        return [rows.get(h) or ListRow(h, Description(""), held=False) for h in wanted]

@@ -13,7 +13,7 @@ from archec.index.catalogue import Catalogue, Entry
 from archec.index.documents import Tobi
 from archec.model.records import Description
 from archec.query.reader import Damaged, Reader
-from archec.web.background import Chore
+from archec.web.background import BackgroundTask
 from archec.workspace import Workspace
 
 BATCH = 1000
@@ -21,37 +21,37 @@ PATIENCE = 3.0
 """Searches wait for the catalogue only during the first seconds of its catching up."""
 
 _REST = 4
-"""While a run is open, the cataloguer rests this many times as long as it worked."""
+"""While a run is open, the indexer rests this many times as long as it worked."""
 
 
-class Cataloguer:
+class SearchIndexer:
     def __init__(self, workspace: Workspace, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
-        self.chore = Chore("cataloguing", self._follow, workspace.progress)
+        self.task = BackgroundTask("cataloguing", self._follow, workspace.progress)
         self.is_filled = False
         """It lacks at most what the latest runs brought."""
         self._workspace = workspace
-        self._level_with: page_queries.Mark | None = None
+        self._level_with: page_queries.IndexState | None = None
         self._began: float | None = None
         """When the catching up that is under way began."""
         self._changed = threading.Condition()
 
     def catch_up(self, reader: Reader) -> bool:
         """Wait a little for the catalogue to have all that the index has. Says if it does."""
-        mark = page_queries.mark(reader.index)
+        mark = page_queries.index_state(reader.index)
 
         def is_level() -> bool:
             return self._level_with == mark and self.catalogue.path.exists()
 
         with self._changed:
             if not is_level():
-                self.chore.wake()
+                self.task.wake()
             now = time.monotonic()
             return self._changed.wait_for(is_level, (self._began or now) + PATIENCE - now)
 
     def _follow(self) -> None:
         with self._workspace.reading() as reader:
-            mark = page_queries.mark(reader.index)
+            mark = page_queries.index_state(reader.index)
             if mark == self._level_with and self.catalogue.path.exists():
                 return
             self._level_with, self._began = None, time.monotonic()
@@ -67,7 +67,7 @@ class Cataloguer:
             self._level_with, self._began, self.is_filled = mark, None, True
             self._changed.notify_all()
 
-    def _enter_all(self, reader: Reader, settled: int, mark: page_queries.Mark) -> bool:
+    def _enter_all(self, reader: Reader, settled: int, mark: page_queries.IndexState) -> bool:
         """What an open run has brought is gone over again, since it comes in no order."""
         after = settled + 1, ""
         while True:
@@ -79,9 +79,11 @@ class Cataloguer:
             after = tobis[-1].learnt, tobis[-1].id
             self._enter(reader, tobis, min(after[0] - 1, mark.settled))
             rest = (
-                0 if page_queries.mark(reader.index).sealed else _REST * (time.monotonic() - began)
+                0
+                if page_queries.index_state(reader.index).sealed
+                else _REST * (time.monotonic() - began)
             )
-            if self.chore.stopping.wait(rest):
+            if self.task.stopping.wait(rest):
                 return False
 
     def _enter(self, reader: Reader, tobis: Sequence[Tobi], settled: int) -> None:

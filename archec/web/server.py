@@ -12,31 +12,31 @@ import uvicorn
 from archec.errors import ArchecError, UsageError
 from archec.progress import Progress
 from archec.web.app import application
-from archec.web.state import Room
+from archec.web.state import AppState
 from archec.workspace import Workspace
 
 _GRACE = 5
 
 
 @dataclass(frozen=True)
-class Serving:
+class RunningServer:
     url: str
-    room: Room
+    app: AppState
     is_alive: Callable[[], bool]
 
 
 @contextmanager
-def serving(workspace: Workspace, host: str, port: int) -> Iterator[Serving]:
+def serving(workspace: Workspace, host: str, port: int) -> Iterator[RunningServer]:
     """Answer requests in the background for as long as the block lasts."""
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(host, port))
         address, port = listener.getsockname()[:2]
-        room = Room(workspace, port, stack)
+        app = AppState(workspace, port, stack)
         log, reporter = logging.getLogger("uvicorn.error"), _Reporter(workspace.progress)
         log.addHandler(reporter)
         stack.callback(log.removeHandler, reporter)
         config = uvicorn.Config(
-            application(room),
+            application(app),
             ws="none",
             lifespan="off",
             log_config=None,
@@ -52,7 +52,7 @@ def serving(workspace: Workspace, host: str, port: int) -> Iterator[Serving]:
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
         url = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
         try:
-            yield Serving(url, room, thread.is_alive)
+            yield RunningServer(url, app, thread.is_alive)
         finally:
             server.should_exit = True
             thread.join()

@@ -4,41 +4,41 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from archec.index.catalogue import Catalogue
-from archec.web.acis.update_queue import Desk
+from archec.web.acis.update_queue import UpdateQueue
 from archec.web.addresses import Networks
-from archec.web.auth import Keys
-from archec.web.background import Chore, PerRun
+from archec.web.auth import Authenticator
+from archec.web.background import BackgroundTask, PerRunCache
 from archec.web.growth import growth
-from archec.web.limits import Allowance, Seats
-from archec.web.search_indexer import Cataloguer
+from archec.web.limits import ConcurrencyLimit, RateLimit
+from archec.web.search_indexer import SearchIndexer
 from archec.web.withheld import Withheld, unknown
 from archec.workspace import Workspace
 
 
-class Room:
+class AppState:
     """Its background work lasts as long as `stack`."""
 
     def __init__(self, workspace: Workspace, port: int, stack: ExitStack) -> None:
         config = workspace.config
         self.workspace, self.settings = workspace, config.serve
-        self.keys = Keys(config.serve.token, port)
+        self.auth = Authenticator(config.serve.token, port)
         self.proxies = Networks(config.serve.proxies, "serve.proxies")
-        self.withheld = PerRun(Withheld.of(config.serve.withheld).resolved)
-        self.growth = PerRun(growth)
-        self.desk = Desk(workspace)
-        self.listings = Allowance(120, 0.2, 503, "You are listing too fast.")
-        self.searches = Seats(16, "Too many searches are under way.")
-        self.comparisons = Seats(6, "Too many comparisons are under way.")
+        self.withheld = PerRunCache(Withheld.of(config.serve.withheld).resolved)
+        self.growth = PerRunCache(growth)
+        self.updates = UpdateQueue(workspace)
+        self.listings = RateLimit(120, 0.2, 503, "You are listing too fast.")
+        self.searches = ConcurrencyLimit(16, "Too many searches are under way.")
+        self.comparisons = ConcurrencyLimit(6, "Too many comparisons are under way.")
         # Each thread that extracts text keeps a process of its own.
         self.extractors = stack.enter_context(ThreadPoolExecutor(2))
         with workspace.reading() as reader:
-            self.cataloguer = Cataloguer(workspace, Catalogue(config, reader.store, stack))
+            self.indexer = SearchIndexer(workspace, Catalogue(config, reader.store, stack))
             for id in unknown(reader.index, config.serve.withheld):
                 workspace.progress.warn(f"serve.withheld names {id}, which the archive lacks.")
         self._look_ahead()
-        stack.enter_context(Chore("counting", self._look_ahead, workspace.progress))
-        stack.enter_context(self.cataloguer.chore)
-        stack.enter_context(self.desk.chore)
+        stack.enter_context(BackgroundTask("counting", self._look_ahead, workspace.progress))
+        stack.enter_context(self.indexer.task)
+        stack.enter_context(self.updates.task)
 
     def _look_ahead(self) -> None:
         """So that a page seldom has to wait for these."""

@@ -91,7 +91,7 @@ def room(folder, **settings):
         workspace.config = replace(workspace.config, serve=ServeConfig(**settings))
         server = stack.enter_context(serving(workspace, "127.0.0.1", 0))
         client = stack.enter_context(Client(base_url=server.url, timeout=60, verify=False))
-        client.said, client.room, client.url = said, server.room, server.url
+        client.said, client.app, client.url = said, server.app, server.url
         yield client
 
 

@@ -179,7 +179,7 @@ def test_empty_archive_has_pages_too(folder):
 def test_comparison_past_the_limit_is_refused_at_once(client):
     with ExitStack() as others:
         for _ in range(6):
-            others.enter_context(client.room.comparisons.taken())
+            others.enter_context(client.app.comparisons.slot())
         answer = client.get(item(REVISED, "diff"))
         assert (answer.status_code, answer.headers["retry-after"]) == (503, "5")
     assert client.get(item(REVISED, "diff")).status_code == 200

@@ -100,7 +100,7 @@ def test_no_route_scans_a_collection(large):
 
 def test_no_search_scans_the_catalogue(large, monkeypatch):
     *_, client = large
-    catalogue, connect, statements = client.room.cataloguer.catalogue, sqlite3.connect, []
+    catalogue, connect, statements = client.app.indexer.catalogue, sqlite3.connect, []
 
     def traced(*arguments, **options):
         db = connect(*arguments, **options)

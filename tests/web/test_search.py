@@ -65,7 +65,7 @@ def test_catalogue_follows_gatherings_and_outlives_a_reindex(folder, monkeypatch
         folder.archive.reindex()
         folder.load("2019-01-01", {"abc/wpaper/0.rdf": paper(0, title="Quinces")})
         assert client.found("quinces") == ["RePEc:abc:wpaper:0"]
-        shutil.rmtree(client.room.cataloguer.catalogue.path.parent)
+        shutil.rmtree(client.app.indexer.catalogue.path.parent)
         assert client.found("pears") == [REVISED]
 
 
@@ -84,6 +84,6 @@ def test_damaged_catalogue_is_made_anew(folder):
     folder.load("2020-01-01", {"abc/wpaper/1.rdf": paper(1, title="Apples")})
     with room(folder) as client:
         assert client.found("apples") == [REVISED]
-    client.room.cataloguer.catalogue.path.write_bytes(b"not a database" * 1000)
+    client.app.indexer.catalogue.path.write_bytes(b"not a database" * 1000)
     with room(folder) as client:
         assert client.found("apples") == [REVISED]

@@ -6,45 +6,45 @@ from archec.formats.crosswalks import text
 from archec.index import lookup
 from archec.index.documents import Tobi
 from archec.web import errors, links
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 MAX_PEOPLE = 15
 
 
-def identify(visit: Visit) -> Response:
-    visit.signed_in = False  # No address is given out here, to anyone.
-    last, first, email, id = map(visit.field, "lfes")
+def identify(context: RequestContext) -> Response:
+    context.signed_in = False  # No address is given out here, to anyone.
+    last, first, email, id = map(context.field, "lfes")
     if not (last.strip("* ") or first.strip("* ") or email or id):
         return _answer("<problem/>")
-    index, cataloguer = visit.reader.index, visit.room.cataloguer
+    index, indexer = context.reader.index, context.app.indexer
     named = lookup.find_tobi(index, id) if id else None
     if id and not named:
         return _answer("<list/>")
-    with visit.room.searches.taken():
-        if not (cataloguer.catch_up(visit.reader) or cataloguer.is_filled):
+    with context.app.searches.slot():
+        if not (indexer.catch_up(context.reader) or indexer.is_filled):
             raise errors.later(503, "The catalogue of people is still being made.", 30)
-        spare = len(visit.withheld.handles)
-        handles = cataloguer.catalogue.people(
+        spare = len(context.withheld.handles)
+        handles = indexer.catalogue.people(
             last, first, email, named.id if named else "", MAX_PEOPLE + 1 + spare
         )
-    handles = [handle for handle in handles if not visit.withheld.above(handle)]
+    handles = [handle for handle in handles if not context.withheld.above(handle)]
     if len(handles) > MAX_PEOPLE:
         return _answer("<toomany/>")
     tobis = index.tobis.many(handles)
-    people = [_person(visit, tobis[h]) for h in handles if h in tobis and tobis[h].live]
+    people = [_person(context, tobis[h]) for h in handles if h in tobis and tobis[h].live]
     return _answer("\n".join(["<list>", *people, "</list>"]) if people else "<list/>")
 
 
-def _person(visit: Visit, tobi: Tobi) -> str:
-    about = visit.describe(tobi)
+def _person(context: RequestContext, tobi: Tobi) -> str:
+    about = context.describe(tobi)
     values = {
         "shortid": about.short_id,
-        "id": visit.shown(tobi.id),
+        "id": context.hide_emails(tobi.id),
         "namefull": about.title,
         "namelast": ", ".join(filter(None, (about.last_name, about.first_name))),
         "givenname": about.first_name,
         "familyname": about.last_name,
-        "profile_url": visit.origin.base + links.to("item", tobi.id),
+        "profile_url": context.origin.base + links.to("item", tobi.id),
         "homepage": about.homepage,
     }
     return f"<person>{''.join(f'<{k}>{text(v)}</{k}>' for k, v in values.items())}</person>"

@@ -6,26 +6,26 @@ from archec.errors import ArchecError, UsageError
 from archec.gather import requests
 from archec.mirror.update import OutsideArchive, mirror_file
 from archec.model.records import normalize_handle
-from archec.web.errors import Refusal
-from archec.web.request import Visit
+from archec.web.errors import HttpError
+from archec.web.request import RequestContext
 
 
-def update(visit: Visit) -> Response:
-    desk, config = visit.room.desk, visit.room.workspace.config
-    archive, obj = normalize_handle(visit.field("id")), visit.field("obj")
-    if visit.request.method == "HEAD":
-        raise Refusal(405, "An update request is a GET or a POST.", {"Allow": "GET, POST"})
+def update(context: RequestContext) -> Response:
+    updates, config = context.app.updates, context.app.workspace.config
+    archive, obj = normalize_handle(context.field("id")), context.field("obj")
+    if context.request.method == "HEAD":
+        raise HttpError(405, "An update request is a GET or a POST.", {"Allow": "GET, POST"})
     if not (archive and obj):
-        raise Refusal(400, "Give id, the archive's handle, and obj, a file's path within it.")
-    if visit.origin.address not in desk.senders.get(archive.lower(), ()):
-        if _is_unknown_archive(visit, archive):
+        raise HttpError(400, "Give id, the archive's handle, and obj, a file's path within it.")
+    if context.origin.address not in updates.senders.get(archive.lower(), ()):
+        if _is_unknown_archive(context, archive):
             return Response(status_code=204)
-        sender = visit.origin.address or "Your address"
-        raise Refusal(403, f"{sender} may not ask for updates of {archive[:100]}.")
-    desk.allowance.spend(visit.origin.client)
+        sender = context.origin.address or "Your address"
+        raise HttpError(403, f"{sender} may not ask for updates of {archive[:100]}.")
+    updates.rate_limit.spend(context.origin.client)
     try:
-        with desk.seats.taken():
-            mirrored = mirror_file(config, archive, obj, visit.room.workspace.progress)
+        with updates.under_way.slot():
+            mirrored = mirror_file(config, archive, obj, context.app.workspace.progress)
         if mirrored is None:
             return Response(status_code=204)
         requests.submit(config, requests.Request(mirrored.source, mirrored.path))
@@ -34,15 +34,15 @@ def update(visit: Visit) -> Response:
     except (UsageError, OSError) as error:
         # The fault is ours, and not the sender's.
         raise ArchecError(f"an update request for {archive} failed: {error}") from error
-    desk.chore.wake()
+    updates.task.wake()
     return PlainTextResponse("The file was fetched, and will be gathered.\n")
 
 
-def _is_unknown_archive(visit: Visit, archive: str) -> bool:
+def _is_unknown_archive(context: RequestContext, archive: str) -> bool:
     """ACIS looks at the address first, so only a sender on some list learns this."""
-    senders = visit.room.desk.senders
+    senders = context.app.updates.senders
     return (
         archive.lower() not in senders
-        and any(visit.origin.address in networks for networks in senders.values())
-        and not visit.reader.index.tobis.page(archive, limit=1)
+        and any(context.origin.address in networks for networks in senders.values())
+        and not context.reader.index.tobis.page(archive, limit=1)
     )

@@ -8,12 +8,12 @@ from archec.index.lookup import handle_prefix
 from archec.model.events import Ending
 from archec.units import show_count
 from archec.web.addresses import Networks
-from archec.web.background import Chore
-from archec.web.limits import Allowance, Seats
+from archec.web.background import BackgroundTask
+from archec.web.limits import ConcurrencyLimit, RateLimit
 from archec.workspace import Workspace
 
 
-class Desk:
+class UpdateQueue:
     def __init__(self, workspace: Workspace) -> None:
         config = workspace.config
         self._workspace = workspace
@@ -21,9 +21,11 @@ class Desk:
             handle_prefix(archive).lower(): Networks(written, f'serve.updates."{archive}"')
             for archive, written in config.serve.updates.items()
         }
-        self.allowance = Allowance(600, 1, 429, "Too many update requests.")
-        self.seats = Seats(8, "Too many update requests are under way.")
-        self.chore = Chore("gathering the update requests", self._gather, workspace.progress)
+        self.rate_limit = RateLimit(600, 1, 429, "Too many update requests.")
+        self.under_way = ConcurrencyLimit(8, "Too many update requests are under way.")
+        self.task = BackgroundTask(
+            "gathering the update requests", self._gather, workspace.progress
+        )
         if self.senders and all(source.kind is SourceKind.OAI for source in config.sources):
             workspace.progress.warn(
                 "no update request can be met, since no [[sources]] table says where the archives "
@@ -35,7 +37,7 @@ class Desk:
         if not (waiting := requests.waiting(workspace.config)):
             return
         try:
-            summary = run_requests(workspace, self.chore.stopping.is_set)
+            summary = run_requests(workspace, self.task.stopping.is_set)
         except BusyError:
             return  # A gathering takes them up by itself. If it ends first, they are still here.
         if summary.ending not in (Ending.DONE, Ending.INTERRUPTED):

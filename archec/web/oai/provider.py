@@ -14,23 +14,23 @@ from archec.web.oai import arguments as a
 from archec.web.oai import records
 from archec.web.oai.arguments import OaiError
 from archec.web.oai.datestamps import Datestamps
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 _NAMESPACE = "http://www.openarchives.org/OAI/2.0/"
 _NO_CONTACT = "nobody@archec.invalid"
 _URI = re.compile(r"(?:[A-Za-z][A-Za-z0-9]*:(?!//)(?:[\w!*'();/?:@&=+$,.~-]|%[0-9A-F]{2})*|\w+)")
 
 
-def provide(visit: Visit) -> Response:
+def provide(context: RequestContext) -> Response:
     # Taken before the index is asked, so that all which this answer lacks is dated later.
     now = tists.now()
     arguments: dict[str, str] = {}
     try:
-        arguments = a.read(visit.fields)
+        arguments = a.read(context.fields)
         verb = arguments["verb"]
         if verb in ("ListRecords", "ListIdentifiers", "ListSets"):
-            visit.room.listings.spend(visit.origin.client)
-        content = _VERBS[verb](visit, arguments, Datestamps(visit.reader.index, now))
+            context.app.listings.spend(context.origin.client)
+        content = _VERBS[verb](context, arguments, Datestamps(context.reader.index, now))
         body = f"<{verb}>\n{content}</{verb}>"
     except OaiError as error:
         body = f'<error code="{error.code}">{text(str(error))}</error>'
@@ -45,16 +45,16 @@ def provide(visit: Visit) -> Response:
         f'<OAI-PMH xmlns="{_NAMESPACE}" xmlns:xsi="{XSI}" '
         f'xsi:schemaLocation="{_NAMESPACE} {_NAMESPACE}OAI-PMH.xsd">\n'
         f"{tags('responseDate', tists.iso(now))}\n"
-        f"<request{attributes}>{visit.origin.base}/oai</request>\n{body}\n</OAI-PMH>\n"
+        f"<request{attributes}>{context.origin.base}/oai</request>\n{body}\n</OAI-PMH>\n"
     )
     return Response(document, media_type="text/xml")
 
 
-def _identify(visit: Visit, arguments: dict[str, str], stamps: Datestamps) -> str:
-    contact = re.search(r"[\w.+-]+@(?:[\w-]+\.)+\w+", visit.room.workspace.config.contact or "")
+def _identify(context: RequestContext, arguments: dict[str, str], stamps: Datestamps) -> str:
+    contact = re.search(r"[\w.+-]+@(?:[\w-]+\.)+\w+", context.app.workspace.config.contact or "")
     return (
         tags("repositoryName", "ArchEc")
-        + tags("baseURL", f"{visit.origin.base}/oai")
+        + tags("baseURL", f"{context.origin.base}/oai")
         + tags("protocolVersion", "2.0")
         + tags("adminEmail", contact[0] if contact else _NO_CONTACT)
         + tags("earliestDatestamp", tists.iso(stamps.earliest()))
@@ -63,40 +63,40 @@ def _identify(visit: Visit, arguments: dict[str, str], stamps: Datestamps) -> st
     )
 
 
-def _list_formats(visit: Visit, arguments: dict[str, str], stamps: Datestamps) -> str:
+def _list_formats(context: RequestContext, arguments: dict[str, str], stamps: Datestamps) -> str:
     if "identifier" in arguments:
-        records.find(visit, arguments["identifier"])
+        records.find(context, arguments["identifier"])
     return "".join(
         f"<metadataFormat>{tags('metadataPrefix', prefix)}"
-        f"{tags('schema', format.schema_url(visit.origin.base))}"
+        f"{tags('schema', format.schema_url(context.origin.base))}"
         f"{tags('metadataNamespace', format.namespace)}</metadataFormat>\n"
         for prefix, format in FORMATS.items()
     )
 
 
-def _list_sets(visit: Visit, arguments: dict[str, str], stamps: Datestamps) -> str:
+def _list_sets(context: RequestContext, arguments: dict[str, str], stamps: Datestamps) -> str:
     token = arguments.get("resumptionToken")
-    found = list(islice(_sets(visit, a.unpack(token, str) if token else ""), records.PAGE + 1))
+    found = list(islice(_sets(context, a.unpack(token, str) if token else ""), records.PAGE + 1))
     if not found:
         raise a.bad_token() if token else OaiError("noSetHierarchy", "There are no sets yet.")
     page = found[: records.PAGE]
     written = [
         f"<set>{tags('setSpec', row.handle)}{tags('setName', row.about.title or row.handle)}</set>"
-        for row in visit.looked_up(tally.key for tally in page)
+        for row in context.rows_for(tally.key for tally in page)
     ]
     rest = page[-1].id if len(found) > len(page) else None
     return "\n".join([*written, records.resumption(arguments, rest)])
 
 
-def _sets(visit: Visit, after: str) -> Iterator[Tally]:
+def _sets(context: RequestContext, after: str) -> Iterator[Tally]:
     """The archives, and then the series."""
     for group in (tallies.ARCHIVE, tallies.SERIES):
-        while page := visit.reader.index.tallies.page(group + " ", after, records.PAGE + 1):
-            yield from (t for t in page if a.is_set(t.key) and not visit.withheld.above(t.key))
+        while page := context.reader.index.tallies.page(group + " ", after, records.PAGE + 1):
+            yield from (t for t in page if a.is_set(t.key) and not context.withheld.above(t.key))
             after = page[-1].id
 
 
-_VERBS: dict[str, Callable[[Visit, dict[str, str], Datestamps], str]] = {
+_VERBS: dict[str, Callable[[RequestContext, dict[str, str], Datestamps], str]] = {
     "Identify": _identify,
     "ListMetadataFormats": _list_formats,
     "ListSets": _list_sets,

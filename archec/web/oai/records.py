@@ -13,29 +13,29 @@ from archec.model.records import Refipo, archive_of, normalize_handle, series_of
 from archec.web.oai import arguments as a
 from archec.web.oai.arguments import Cursor, OaiError
 from archec.web.oai.datestamps import Datestamps
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 PAGE = 500
 PAGE_SIZE = 4 * 2**20
 
 
-def get_record(visit: Visit, arguments: dict[str, str], stamps: Datestamps) -> str:
-    tobi = find(visit, arguments["identifier"])
+def get_record(context: RequestContext, arguments: dict[str, str], stamps: Datestamps) -> str:
+    tobi = find(context, arguments["identifier"])
     format = _format(arguments["metadataPrefix"])
-    return _record(visit, tobi, stamps.of([tobi])[tobi.learnt], format)
+    return _record(context, tobi, stamps.of([tobi])[tobi.learnt], format)
 
 
-def list_records(visit: Visit, arguments: dict[str, str], stamps: Datestamps) -> str:
+def list_records(context: RequestContext, arguments: dict[str, str], stamps: Datestamps) -> str:
     """Also ListIdentifiers."""
     cursor = _cursor(arguments, stamps)
     format = _format(cursor.format)
-    tobis = list(islice(_following(visit, cursor), PAGE + 1))
+    tobis = list(islice(_following(context, cursor), PAGE + 1))
     if not tobis:
         raise OaiError("noRecordsMatch", "No record fits these arguments.")
     datestamps, written, size = stamps.of(tobis), [], 0
     for tobi in tobis[:PAGE]:
         if arguments["verb"] == "ListRecords":
-            written.append(_record(visit, tobi, datestamps[tobi.learnt], format))
+            written.append(_record(context, tobi, datestamps[tobi.learnt], format))
         else:
             written.append(_header(tobi, datestamps[tobi.learnt]))
         if (size := size + len(written[-1])) > PAGE_SIZE:
@@ -52,9 +52,9 @@ def resumption(arguments: dict[str, str], state: object) -> str:
     return tags("resumptionToken", a.pack(state))
 
 
-def find(visit: Visit, identifier: str) -> Tobi:
-    tobi = visit.reader.index.tobis.get(a.handle_of(identifier))
-    if tobi is None or visit.withheld.above(tobi.id):
+def find(context: RequestContext, identifier: str) -> Tobi:
+    tobi = context.reader.index.tobis.get(a.handle_of(identifier))
+    if tobi is None or context.withheld.above(tobi.id):
         raise OaiError("idDoesNotExist", "No record has this identifier. Give oai: and a handle.")
     return tobi
 
@@ -71,12 +71,12 @@ def _cursor(arguments: dict[str, str], stamps: Datestamps) -> Cursor:
     return Cursor(arguments["metadataPrefix"], within, until, stamps.learnt_from(start), "")
 
 
-def _following(visit: Visit, cursor: Cursor) -> Iterator[Tobi]:
-    index, after = visit.reader.index, (cursor.learnt, cursor.handle)
+def _following(context: RequestContext, cursor: Cursor) -> Iterator[Tobi]:
+    index, after = context.reader.index, (cursor.learnt, cursor.handle)
     while tobis := page_queries.learnt_after(index, after, PAGE + 1, cursor.until, cursor.set):
-        yield from (tobi for tobi in tobis if not visit.withheld.above(tobi.id))
+        yield from (tobi for tobi in tobis if not context.withheld.above(tobi.id))
         last = tobis[-1]
-        above = visit.withheld.above(last.id)
+        above = context.withheld.above(last.id)
         # A withheld archive is stepped over, and not read to its end.
         after = last.learnt, last.id if above in ("", last.id) else above + ":\U0010ffff"
         after = max(after, (last.learnt, last.id))
@@ -100,15 +100,15 @@ def _header(tobi: Tobi, datestamp: int) -> str:
     )
 
 
-def _record(visit: Visit, tobi: Tobi, datestamp: int, format: Format) -> str:
+def _record(context: RequestContext, tobi: Tobi, datestamp: int, format: Format) -> str:
     metadata = ""
     if tobi.live:
         state = tobi.states[-1]
-        text, shown = visit.template(state), visit.shown
+        text, shown = context.template(state), context.hide_emails
         files = tuple(
             Refipo(*map(shown, (file.url, file.format, file.function, file.size, file.restriction)))
             for file in tobi.copy_of(state).refipos
         )
         item = Item(shown(tobi.id), text, registry.describe(text), files, tobi.found)
-        metadata = f"<metadata>{format.write(item, visit.origin.base)}</metadata>"
+        metadata = f"<metadata>{format.write(item, context.origin.base)}</metadata>"
     return f"<record>{_header(tobi, datestamp)}{metadata}</record>"

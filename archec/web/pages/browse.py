@@ -14,7 +14,7 @@ from archec.model.records import archive_of, series_of
 from archec.query.status import Coverage, coverage_from
 from archec.web import errors
 from archec.web.render import page
-from archec.web.request import Listed, Visit
+from archec.web.request import ListRow, RequestContext
 
 ON_A_PAGE = 100
 MAX_LOOKED_AT = 2000
@@ -27,31 +27,31 @@ _PROBE = 50
 class Group:
     """An archive or a series, with today's counts."""
 
-    row: Listed
+    row: ListRow
     coverage: Coverage
 
 
-def archives(visit: Visit) -> Response:
-    groups, last = _groups(visit, f"{tallies.ARCHIVE} ")
-    return _page(visit, "", groups=groups, last=last)
+def archives(context: RequestContext) -> Response:
+    groups, last = _groups(context, f"{tallies.ARCHIVE} ")
+    return _page(context, "", groups=groups, last=last)
 
 
-def within(visit: Visit) -> Response:
+def within(context: RequestContext) -> Response:
     """An archive's series; else the templates under a handle, or with `*` all that start alike."""
-    id, index = handle_prefix(visit.request.path_params["id"]), visit.reader.index
-    if visit.withheld.above(id.rstrip("*")):
+    id, index = handle_prefix(context.request.path_params["id"]), context.reader.index
+    if context.withheld.above(id.rstrip("*")):
         raise errors.withheld()
     series = f"{tallies.SERIES} {id}:"
     if id == archive_of(id) and index.tallies.page(series, limit=1):
-        groups, last = _groups(visit, series)
-        return _page(visit, id, groups=groups, last=last)
+        groups, last = _groups(context, series)
+        return _page(context, id, groups=groups, last=last)
     # Some authorities go on with a slash after what counts as their archive.
     prefixes = [id[:-1]] if id.endswith("*") else [id + ":", id + "/"]
     prefix = next((prefix for prefix in prefixes if index.tobis.page(prefix, limit=1)), None)
     if prefix is None and not index.tobis.get(id):
         raise NotFoundError(f"the archive holds no template under {id!r}.")
-    tobis, last = ([], "") if prefix is None else _templates(visit, prefix)
-    return _page(visit, id, rows=visit.listed(tobis, visit.time()), last=last)
+    tobis, last = ([], "") if prefix is None else _templates(context, prefix)
+    return _page(context, id, rows=context.rows(tobis, context.time()), last=last)
 
 
 def trail(handle: str) -> list[str]:
@@ -59,23 +59,23 @@ def trail(handle: str) -> list[str]:
     return [above for above in (archive_of(handle), series_of(handle)) if above not in ("", handle)]
 
 
-def _page(visit: Visit, id: str, **content: object) -> Response:
-    at, tist = visit.field("at"), visit.time()
+def _page(context: RequestContext, id: str, **content: object) -> Response:
+    at, tist = context.field("at"), context.time()
     return page(
-        visit,
+        context,
         "browse",
         **{"groups": None, "rows": None} | content,
         id=id,
-        own=next(iter(visit.looked_up([id] if id else [], tist)), None),
-        trail=visit.looked_up(trail(id), tist),
+        own=next(iter(context.rows_for([id] if id else [], tist)), None),
+        trail=context.rows_for(trail(id), tist),
         at=at,
-        snapshot=visit.reader.moment(at).snapshot if at else None,
+        snapshot=context.reader.moment(at).snapshot if at else None,
     )
 
 
-def _groups(visit: Visit, prefix: str) -> tuple[list[Group], str]:
-    index, tist = visit.reader.index, visit.time()
-    after = visit.field("after")
+def _groups(context: RequestContext, prefix: str) -> tuple[list[Group], str]:
+    index, tist = context.reader.index, context.time()
+    after = context.field("after")
     found = index.tallies.page(
         prefix, after and f"{prefix.partition(' ')[0]} {after}", ON_A_PAGE + 1
     )
@@ -85,20 +85,20 @@ def _groups(visit: Visit, prefix: str) -> tuple[list[Group], str]:
         for key in counts
         if tist == tists.NEVER or page_queries.may_have_had(index, key, tist, _PROBE)
     ]
-    rows = visit.looked_up(keys, tist)
+    rows = context.rows_for(keys, tist)
     groups = [Group(row, coverage_from(row.handle, counts[row.handle])) for row in rows]
     return groups, found[-2].key if found[ON_A_PAGE:] else ""
 
 
-def _templates(visit: Visit, prefix: str) -> tuple[list[Tobi], str]:
+def _templates(context: RequestContext, prefix: str) -> tuple[list[Tobi], str]:
     """Those that were there at the date. Without a date, the lost ones too."""
-    tist, after = visit.time(), visit.field("after")
+    tist, after = context.time(), context.field("after")
     kept: list[Tobi] = []
     for _ in range(MAX_LOOKED_AT // ON_A_PAGE):
-        batch = visit.reader.index.tobis.page(prefix, after, ON_A_PAGE + 1)
+        batch = context.reader.index.tobis.page(prefix, after, ON_A_PAGE + 1)
         for tobi in batch:
             state = timeline.at(tobi.states, tist)
-            if (tist == tists.NEVER or (state and state.path)) and not visit.withheld.above(
+            if (tist == tists.NEVER or (state and state.path)) and not context.withheld.above(
                 tobi.id
             ):
                 kept.append(tobi)

@@ -9,36 +9,38 @@ from archec.model import timeline
 from archec.web import text_diff
 from archec.web.pages.timelines import Step, steps_of
 from archec.web.render import page
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 
-def diff(visit: Visit) -> Response:
+def diff(context: RequestContext) -> Response:
     """By default between the last version and the one before it."""
-    obi = visit.find(visit.request.path_params["id"])
-    versions = [step for step in steps_of(visit, obi) if step.number]
+    obi = context.find(context.request.path_params["id"])
+    versions = [step for step in steps_of(context, obi) if step.number]
     if not versions:
         raise NotFoundError(f"no copy of {obi.id} is held.")
-    new = _version(versions, visit.time("new"))
-    old = _version(versions, visit.time("old") if visit.field("old") else new.previous or new.tist)
+    new = _version(versions, context.time("new"))
+    old = _version(
+        versions, context.time("old") if context.field("old") else new.previous or new.tist
+    )
     for step in (old, new):
         if isinstance(obi, Fobi) and step.capture:
-            visit.admit(obi, step.capture)
-    with visit.room.comparisons.taken():
-        old_text, new_text = (_text(visit, obi, step) for step in (old, new))
+            context.require_access(obi, step.capture)
+    with context.app.comparisons.slot():
+        old_text, new_text = (_text(context, obi, step) for step in (old, new))
         try:
             hunks = text_diff.hunks(old_text or "", new_text or "")
         except text_diff.TooLong:
             hunks = None
     handles = obi.handles[:1] if isinstance(obi, Fobi) else (obi.id,)
     return page(
-        visit,
+        context,
         "diff",
         versions=versions,
         old=old,
         new=new,
         hunks=hunks,
         unreadable=[step for step, text in ((old, old_text), (new, new_text)) if text is None],
-        trail=visit.looked_up(handles),
+        trail=context.rows_for(handles),
         max_lines=text_diff.MAX_LINES,
     )
 
@@ -49,11 +51,11 @@ def _version(versions: list[Step], tist: int) -> Step:
     raise NotFoundError(f"{versions[0].id} is held only from {tists.show(versions[0].tist)} on.")
 
 
-def _text(visit: Visit, obi: Tobi | Fobi, step: Step) -> str | None:
+def _text(context: RequestContext, obi: Tobi | Fobi, step: Step) -> str | None:
     if isinstance(obi, Tobi):
-        return visit.template(next(state for state in obi.states if state.tist == step.tist))
+        return context.template(next(state for state in obi.states if state.tist == step.tist))
     assert step.capture
-    location = visit.reader.sound(step.capture.path, step.capture.sha256)
-    text = visit.room.extractors.submit(texts.extract, location, step.capture.media).result()
+    location = context.reader.sound(step.capture.path, step.capture.sha256)
+    text = context.app.extractors.submit(texts.extract, location, step.capture.media).result()
     # Hidden before the comparison, which would cut an address into words.
-    return text and visit.shown(text)
+    return text and context.hide_emails(text)

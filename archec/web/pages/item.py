@@ -15,7 +15,7 @@ from archec.query.selection import Standing, standing
 from archec.web.pages.browse import trail
 from archec.web.pages.timelines import Step, steps_of
 from archec.web.render import page
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 WORKS_ON_A_PAGE = 100
 
@@ -30,36 +30,36 @@ class File:
     steps: list[Step]
 
 
-def item(visit: Visit) -> Response:
-    obi = visit.find(visit.request.path_params["id"])
-    return _template_page(visit, obi) if isinstance(obi, Tobi) else _file_page(visit, obi)
+def item(context: RequestContext) -> Response:
+    obi = context.find(context.request.path_params["id"])
+    return _template_page(context, obi) if isinstance(obi, Tobi) else _file_page(context, obi)
 
 
-def template(visit: Visit) -> Response:
-    obi = visit.find(visit.request.path_params["id"])
+def template(context: RequestContext) -> Response:
+    obi = context.find(context.request.path_params["id"])
     if not isinstance(obi, Tobi):
         raise NotFoundError(f"{obi.id} is a file, and not a template.")
-    return PlainTextResponse(visit.template(_version(obi, visit.time())))
+    return PlainTextResponse(context.template(_version(obi, context.time())))
 
 
-def _template_page(visit: Visit, tobi: Tobi) -> Response:
-    index, tist, number = visit.reader.index, visit.time(), visit.page_number()
+def _template_page(context: RequestContext, tobi: Tobi) -> Response:
+    index, tist, number = context.reader.index, context.time(), context.page_number()
     version = _version(tobi, tist)
-    text = visit.template(version)
+    text = context.template(version)
     about = registry.describe(text)
     ever = (r.url for state in tobi.states if state.path for r in tobi.copy_of(state).refipos)
     files = {
-        url: _file(visit, fobi)
+        url: _file(context, fobi)
         for url, fobi in fobis_named_by(index, ever).items()
-        if not visit.withheld.covers(fobi)
+        if not context.withheld.covers(fobi)
     }
     named = fobis_named_by(index, (refipo.url for refipo in tobi.copy_of(version).refipos))
-    own = steps_of(visit, tobi)
+    own = steps_of(context, tobi)
     timelines = [own, *(file.steps for file in files.values())]
     works = list(dict.fromkeys(about.works))
     then = timeline.at(tobi.states, tist) or version
     return page(
-        visit,
+        context,
         "item",
         tobi=tobi,
         about=about,
@@ -67,25 +67,25 @@ def _template_page(visit: Visit, tobi: Tobi) -> Response:
         version=next(step for step in own if step.tist == version.tist),
         lost=None if then.path else then.tist,
         is_past=tist != tists.NEVER,
-        trail=visit.looked_up(trail(tobi.id), tist),
+        trail=context.rows_for(trail(tobi.id), tist),
         has_children=bool(index.tobis.page(tobi.id + ":", limit=1)),
         files=[files[url] for url in named if url in files],
         withheld=len(named.keys() - files.keys()),
         timelines=timelines,
-        works=visit.looked_up(works[(number - 1) * WORKS_ON_A_PAGE :][:WORKS_ON_A_PAGE], tist),
+        works=context.rows_for(works[(number - 1) * WORKS_ON_A_PAGE :][:WORKS_ON_A_PAGE], tist),
         number=number,
         more=len(works) > number * WORKS_ON_A_PAGE,
     )
 
 
-def _file_page(visit: Visit, fobi: Fobi) -> Response:
-    file = _file(visit, fobi)
-    return page(visit, "file", file=file, papers=visit.looked_up(fobi.handles))
+def _file_page(context: RequestContext, fobi: Fobi) -> Response:
+    file = _file(context, fobi)
+    return page(context, "file", file=file, papers=context.rows_for(fobi.handles))
 
 
-def _file(visit: Visit, fobi: Fobi) -> File:
-    steps = steps_of(visit, fobi)
-    stood, capture = standing(fobi, visit.time())
+def _file(context: RequestContext, fobi: Fobi) -> File:
+    steps = steps_of(context, fobi)
+    stood, capture = standing(fobi, context.time())
     version = next((step for step in steps if capture and step.capture == capture), None)
     return File(fobi, stood, version, steps)
 

@@ -9,7 +9,7 @@ from archec.index.documents import Fobi
 from archec.query import status as reports
 from archec.units import DAY
 from archec.web.render import page
-from archec.web.request import Listed, Visit
+from archec.web.request import ListRow, RequestContext
 
 LAST_RUNS = 8
 ON_THE_OVERVIEW = 6
@@ -17,35 +17,35 @@ ON_A_PAGE = 100
 
 
 @dataclass(frozen=True)
-class Survivor:
+class LostFile:
     fobi: Fobi
-    paper: Listed | None
+    paper: ListRow | None
 
 
-def overview(visit: Visit) -> Response:
-    reader = visit.reader
+def overview(context: RequestContext) -> Response:
+    reader = context.reader
     status = reports.status(reader)
-    survivors, _ = _survivors(visit, "", ON_THE_OVERVIEW)
+    lost_files, _ = _lost_files(context, "", ON_THE_OVERVIEW)
     return page(
-        visit,
+        context,
         "overview",
         status=status,
-        growth=visit.room.growth.get(reader.index),
+        growth=context.app.growth.get(reader.index),
         runs=reports.runs(reader, LAST_RUNS)[::-1],
-        survivors=survivors,
+        lost_files=lost_files,
         audit_age=max(0, tists.now() - (status.oldest_check or 0)) // DAY,
     )
 
 
-def only_here(visit: Visit) -> Response:
-    survivors, last = _survivors(visit, visit.field("after"), ON_A_PAGE)
-    return page(visit, "lost", survivors=survivors, last=last)
+def only_here(context: RequestContext) -> Response:
+    lost_files, last = _lost_files(context, context.field("after"), ON_A_PAGE)
+    return page(context, "lost", lost_files=lost_files, last=last)
 
 
-def _survivors(visit: Visit, after: str, limit: int) -> tuple[list[Survivor], str]:
+def _lost_files(context: RequestContext, after: str, limit: int) -> tuple[list[LostFile], str]:
     """Those of one page, and the URL after which the next one starts, if there is one."""
-    found = visit.reader.index.fobis_only_here(after, limit + 1)
-    fobis = [fobi for fobi in found[:limit] if not visit.withheld.covers(fobi)]
-    papers = {row.handle: row for row in visit.looked_up(f.handles[0] for f in fobis if f.handles)}
-    survivors = [Survivor(f, papers[f.handles[0]] if f.handles else None) for f in fobis]
-    return survivors, found[limit - 1].id if found[limit:] else ""
+    found = context.reader.index.fobis_only_here(after, limit + 1)
+    fobis = [fobi for fobi in found[:limit] if not context.withheld.covers(fobi)]
+    papers = {row.handle: row for row in context.rows_for(f.handles[0] for f in fobis if f.handles)}
+    lost_files = [LostFile(f, papers[f.handles[0]] if f.handles else None) for f in fobis]
+    return lost_files, found[limit - 1].id if found[limit:] else ""

@@ -5,22 +5,22 @@ import re
 from starlette.responses import RedirectResponse, Response
 
 from archec.web.render import page
-from archec.web.request import Visit
+from archec.web.request import RequestContext
 
 _OWN_PATH = re.compile(r"/(?![/\\])[!-~]*")
 
 
-def sign_in(visit: Visit) -> Response:
-    back = visit.field("next") if _OWN_PATH.fullmatch(visit.field("next")) else "/"
-    if not visit.field("token") and visit.request.method != "POST":
-        return page(visit, "signin", message="")
-    visit.room.keys.check(visit.field("token"), visit.origin)
+def sign_in(context: RequestContext) -> Response:
+    back = context.field("next") if _OWN_PATH.fullmatch(context.field("next")) else "/"
+    if not context.field("token") and context.request.method != "POST":
+        return page(context, "signin", message="")
+    context.app.auth.check(context.field("token"), context.origin)
     response = RedirectResponse(back, 303)
-    visit.room.keys.sign_in(response, visit.origin)
+    context.app.auth.sign_in(response, context.origin)
     return response
 
 
-def sign_out(visit: Visit) -> Response:
+def sign_out(context: RequestContext) -> Response:
     response = RedirectResponse("/", 303)
-    visit.room.keys.sign_out(response)
+    context.app.auth.sign_out(response)
     return response

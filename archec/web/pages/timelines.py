@@ -9,7 +9,7 @@ from archec.index.documents import Fobi, Tobi
 from archec.model import timeline
 from archec.model.events import Capture, Incidence
 from archec.web import links
-from archec.web.request import Door, Visit
+from archec.web.request import FileAccess, RequestContext
 from archec.web.versions import versions_of
 
 
@@ -26,12 +26,12 @@ class Step:
     """The version's permanent link."""
     previous: int = 0
     """The tist of the version before."""
-    door: Door = Door.OPEN
+    access: FileAccess = FileAccess.OPEN
     capture: Capture | None = None
 
 
-def steps_of(visit: Visit, obi: Tobi | Fobi) -> list[Step]:
-    return list(_of_template(obi) if isinstance(obi, Tobi) else _of_file(visit, obi))
+def steps_of(context: RequestContext, obi: Tobi | Fobi) -> list[Step]:
+    return list(_of_template(obi) if isinstance(obi, Tobi) else _of_file(context, obi))
 
 
 def _of_template(tobi: Tobi) -> Iterator[Step]:
@@ -46,13 +46,13 @@ def _of_template(tobi: Tobi) -> Iterator[Step]:
         previous = state.tist
 
 
-def _of_file(visit: Visit, fobi: Fobi) -> Iterator[Step]:
+def _of_file(context: RequestContext, fobi: Fobi) -> Iterator[Step]:
     versions, previous = enumerate(versions_of(fobi), 1), 0
     for kind, capture in timeline.incidences(fobi.captures):
         if kind is Incidence.LOST:
             yield Step(fobi.id, True, capture.tist, kind)
             continue
         number, memento = next(versions)
-        link, door = escape(links.memento(fobi.id, memento.second)), visit.door(fobi, capture)
-        yield Step(fobi.id, True, capture.tist, kind, number, link, previous, door, capture)
+        link, access = escape(links.memento(fobi.id, memento.second)), context.access(fobi, capture)
+        yield Step(fobi.id, True, capture.tist, kind, number, link, previous, access, capture)
         previous = capture.tist
