@@ -1,1 +1,6 @@
-"""Answers from the store and its index. Nothing here writes to either."""
+"""Answers questions about the archive, without writing to the store or its index.
+
+An id, a time or a selection comes in, and result records or restored files go out. Start with
+`reader`, which every other module is given. `obis` answers about one handle or URL, `selection`
+lists the archive as it was at one time, and `restore` writes that out.
+"""

@@ -9,12 +9,17 @@ from archec.formats.urls import host_of
 from archec.model.events import Capture
 
 _UNSAFE = re.compile(r"[^\w.-]+")
+# Windows takes these names for devices, whatever the extension.
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
-_MAX_PART = 120
+_MAX_PART_BYTES = 120
 
 
 def file_names(handle: str, url: str, capture: Capture, start: bytes) -> Iterator[str]:
-    """`RePEc/abc/wpaper/0101.pdf`, then `0101-2.pdf` and so on. `start` is the file's."""
+    """Propose names for a full text, of which the caller takes the first that is free.
+
+    They are `RePEc/abc/wpaper/0101.pdf`, then `0101-2.pdf` and so on. `start` is the file's first
+    bytes, which tell its extension.
+    """
     if handle:
         *folders, stem = handle.split(":", 3)
     else:
@@ -27,5 +32,6 @@ def file_names(handle: str, url: str, capture: Capture, start: bytes) -> Iterato
 
 
 def _safe(part: str) -> str:
-    part = _UNSAFE.sub("_", part).encode()[:_MAX_PART].decode(errors="ignore").strip(".-")
+    """Turn any text into one part of a path, which is neither hidden nor taken for an option."""
+    part = _UNSAFE.sub("_", part).encode()[:_MAX_PART_BYTES].decode(errors="ignore").strip(".-")
     return f"_{part}" if not part or _DEVICE.match(part) else part

@@ -1,4 +1,4 @@
-"""What `restore` and `export` say of their work: `manifest.csv` and a summary."""
+"""The account that `restore` and `export` give of their work: `manifest.csv` and a summary."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -16,6 +16,8 @@ MAX_ATTENTION = 100
 
 @dataclass(frozen=True)
 class RestoreSummary:
+    """What a restore or an export wrote."""
+
     snapshot: int
     """The tist of the latest snapshot that was used."""
     source_files: int
@@ -28,6 +30,8 @@ class RestoreSummary:
 
 
 class Manifest:
+    """Writes a row for each handle and URL, and keeps the counts for the summary."""
+
     def __init__(self, file: TextIO, strict: bool, progress: Progress) -> None:
         self.source_files = 0
         self._strict, self._progress = strict, progress
@@ -38,23 +42,29 @@ class Manifest:
         self._row(COLUMNS)
 
     def wanted(self, item: FileItem) -> Capture | None:
-        """The version to write out, if any."""
+        """Choose the version to write out. A strict restore takes none that was fetched later."""
         return None if self._strict and item.standing is Standing.LATER else item.capture
 
     def add(self, work: Work, write: Callable[[str, str, Capture], str]) -> None:
-        """`write` takes a handle, a URL and a version, and says where that is, or "" if nowhere."""
+        """Have a work's files written, and list them.
+
+        `write` takes a handle, a URL and a version. It returns the name under which it wrote that
+        version, or "" if it could not.
+        """
         self._templates += bool(work.handle)
         if not work.files:
             self._row((work.handle, "", Standing.MISSING, "", "", "", ""))
         for item in work.files:
-            standing, file, c = item.standing, "", item.capture
-            if c and self.wanted(item) and not (file := write(work.handle, item.url, c)):
-                standing = Standing.MISSING
+            standing, file, capture = item.standing, "", item.capture
+            if wanted := self.wanted(item):
+                file = write(work.handle, item.url, wanted)
+                standing = standing if file else Standing.MISSING
             self._files[standing] += 1
-            version = (c.tist, c.md5, c.sha256) if c else ("", "", "")
+            version = (capture.tist, capture.md5, capture.sha256) if capture else ("", "", "")
             self._row((work.handle, item.url, standing, *version, file))
 
     def fail(self, message: str) -> None:
+        """Note a file that was left out. After the first hundred, messages only go to the log."""
         self._damaged += 1
         if len(self._attention) < MAX_ATTENTION:
             self._attention.append(message)
@@ -62,6 +72,12 @@ class Manifest:
             self._progress.detail(message)
 
     def summary(self, snapshot: int, bytes_written: int) -> RestoreSummary:
-        files = {standing.value: self._files[standing] for standing in Standing}
-        counts = self.source_files, self._templates, files, bytes_written, self._damaged
-        return RestoreSummary(snapshot, *counts, tuple(self._attention))
+        return RestoreSummary(
+            snapshot=snapshot,
+            source_files=self.source_files,
+            templates=self._templates,
+            files={standing.value: self._files[standing] for standing in Standing},
+            bytes_written=bytes_written,
+            damaged=self._damaged,
+            attention=tuple(self._attention),
+        )

@@ -1,4 +1,4 @@
-"""One handle or URL: its summary, its incidences and its bytes."""
+"""Answers about one handle or URL, for `show`, `history` and `cat`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class HistoryEntry:
     kind: Incidence
     md5: str | None
     path: str | None
-    """In the store."""
+    """The version's path in the store."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,12 @@ class Version:
 
 @dataclass(frozen=True)
 class FileInfo:
+    """What is held of a URL, and how its last try went."""
+
     url: str
     holding: Holding
     handles: tuple[str, ...]
-    """At most 100."""
+    """The templates that name it, 100 at most."""
     versions: int
     found: int | None
     lost: int | None
@@ -62,6 +64,8 @@ class FileInfo:
 
 @dataclass(frozen=True)
 class TemplateInfo:
+    """What a template says, and what is held of it and of its files."""
+
     handle: str
     kind: str
     title: str
@@ -76,6 +80,7 @@ class TemplateInfo:
 
 
 def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
+    """Summarise a template with its files, or one file."""
     obi = reader.find(id)
     if isinstance(obi, Fobi):
         return file_info(obi)
@@ -83,7 +88,13 @@ def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
     assert state
     urls = [refipo.url for refipo in obi.copy_of(state).refipos]
     return TemplateInfo(
-        *(obi.id, about.kind, about.title, about.authors, about.date, len(obi.tists), obi.found),
+        handle=obi.id,
+        kind=about.kind,
+        title=about.title,
+        authors=about.authors,
+        date=about.date,
+        versions=len(obi.tists),
+        found=obi.found,
         lost=None if obi.live else obi.lost[-1],
         path=state.path,
         files=tuple(map(file_info, fobis_named_by(reader.index, urls).values())),
@@ -93,7 +104,11 @@ def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
 def file_info(fobi: Fobi) -> FileInfo:
     last = fobi.versions[-1] if fobi.captures else None
     return FileInfo(
-        *(fobi.id, fobi.holding, fobi.handles, len(fobi.tists), fobi.found),
+        url=fobi.id,
+        holding=fobi.holding,
+        handles=fobi.handles,
+        versions=len(fobi.tists),
+        found=fobi.found,
         lost=fobi.lost[-1] if last and not fobi.current else None,
         path=last.path if last else None,
         size=last.size if last else None,
@@ -106,16 +121,20 @@ def file_info(fobi: Fobi) -> FileInfo:
 
 
 def history(reader: Reader, id: str, files: bool) -> list[HistoryEntry]:
-    """In tist order; with `files`, also those of every file that the template ever named."""
+    """List an obi's appearances, changes and losses, oldest first.
+
+    With `files`, those of every file that the template ever named are listed too.
+    """
     obi = reader.find(id)
     entries = list(_entries(obi))
     if files and isinstance(obi, Tobi):
-        urls = [r.url for state in obi.states if state.path for r in obi.copy_of(state).refipos]
-        entries += [e for f in fobis_named_by(reader.index, urls).values() for e in _entries(f)]
+        for fobi in fobis_named_by(reader.index, urls_ever_named(obi)).values():
+            entries += _entries(fobi)
     return sorted(entries, key=timeline.by_tist)
 
 
 def version(reader: Reader, id: str, at: tists.Time | None) -> Version:
+    """Find the stored bytes as of `at`, or the last copy if the obi was lost by then."""
     obi, tist = reader.find(id), reader.moment(at).tist
     entries = timeline_of(obi)
     held = timeline.at([entry for entry in entries if entry.path], tist)
@@ -126,13 +145,24 @@ def version(reader: Reader, id: str, at: tists.Time | None) -> Version:
         raise NotFoundError(f"no copy of {obi.id} is held: {why or 'it was not fetched yet'}.")
     last = timeline.at(entries, tist) or held
     location = Path(reader.sound(held.path, held.sha256))
-    return Version(obi.id, held.tist, location, None if last.path else last.tist)
+    return Version(
+        id=obi.id, tist=held.tist, location=location, lost=None if last.path else last.tist
+    )
+
+
+def urls_ever_named(tobi: Tobi) -> list[str]:
+    """List the URLs in all versions of a template, oldest first."""
+    versions = (state for state in tobi.states if state.path)
+    return [refipo.url for state in versions for refipo in tobi.copy_of(state).refipos]
 
 
 def timeline_of(obi: Tobi | Fobi) -> list[State | Capture]:
+    """List an obi's versions and losses, oldest first. A loss has no path."""
     return list(obi.states if isinstance(obi, Tobi) else obi.captures)
 
 
 def _entries(obi: Tobi | Fobi) -> Iterator[HistoryEntry]:
     for kind, entry in timeline.incidences(timeline_of(obi)):
-        yield HistoryEntry(obi.id, entry.tist, kind, entry.md5 or None, entry.path or None)
+        yield HistoryEntry(
+            id=obi.id, tist=entry.tist, kind=kind, md5=entry.md5 or None, path=entry.path or None
+        )

@@ -1,4 +1,4 @@
-"""What every answer needs: the index, sound bytes from the store, and a time."""
+"""Read access to the archive: look-ups in the index, and stored bytes checked by their hash."""
 
 import hashlib
 from collections.abc import Iterator
@@ -17,6 +17,8 @@ from archec.store.store import Store
 
 
 class Damaged(StoreError):
+    """A stored file is missing, or does not have the hash that the journal gives it."""
+
     def __init__(self, path: str) -> None:
         super().__init__(f"the stored file {path} is missing or damaged. Run `archec verify`.")
 
@@ -31,14 +33,16 @@ class Moment:
 
 @dataclass(frozen=True)
 class Reader:
+    """A store with its index, open for questions."""
+
     store: Store
     index: Index
 
     def moment(self, at: tists.Time | None) -> Moment:
-        """Without `at`, all that is known."""
+        """Find the snapshot that answers for the time `at`, or the latest if none is given."""
         tist = tists.NEVER if at is None else tists.parse(at)
         if snapshot := self.index.snapshot_until(tist):
-            return Moment(tist, snapshot.tist)
+            return Moment(tist=tist, snapshot=snapshot.tist)
         if first := self.index.first_snapshot():
             raise NotFoundError(
                 f"{at} is before the first snapshot, which is of {tists.show(first.tist)}."
@@ -46,17 +50,22 @@ class Reader:
         raise NotFoundError("the archive has no snapshot yet. Run `archec gather`.")
 
     def find(self, id: str) -> Tobi | Fobi:
+        """Find the template or file with this id, written as a person would paste it."""
         return lookup.find(self.index, id, self.describe)
 
     def select(self, selector: str, tist: int = tists.NEVER) -> Iterator[list[Tobi]]:
-        """An archive, a series or a handle; or a person, with their works as of `tist`."""
+        """List in batches the templates that one `--only` value names.
+
+        That is an archive, a series, a handle, or a person with their works as of `tist`.
+        """
         return lookup.tobis_selected(self.index, selector, lambda t: self.describe(t, tist).works)
 
     def describe(self, tobi: Tobi, tist: int = tists.NEVER) -> Description:
-        """The last version up to `tist`, or else the first."""
+        """Read what a template said at `tist`, or in its first version if that came later."""
         return registry.describe(self.text(tobi.version_at(tist) or tobi.states[0]))
 
     def text(self, state: State) -> str:
+        """Read one version of a template, and check it against its hash."""
         try:
             data = b"".join(disk.chunks(self.store.locate(state.path)))
         except OSError:
@@ -66,13 +75,13 @@ class Reader:
         return data.decode()
 
     def places(self, path: str, sha256: str) -> Iterator[str]:
-        """Where these bytes should be: at `path`, or where they were stored afresh since."""
+        """List where these bytes should be: at `path`, then wherever they were stored again."""
         yield self.store.locate(path)
         if (held := self.index.objects.get(sha256)) and held.path != path:
             yield self.store.locate(held.path)
 
     def sound(self, path: str, sha256: str) -> str:
-        """The location of a copy that was just found to have this hash."""
+        """Find an undamaged copy of a stored file by hashing it, and return its location."""
         for place in self.places(path, sha256):
             if disk.sha256_of(place) == sha256:
                 return place

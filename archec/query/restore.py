@@ -1,4 +1,4 @@
-"""Writing a past state out as ordinary files."""
+"""Writes a past state of the archive out as ordinary files."""
 
 import os
 from collections import deque
@@ -30,6 +30,7 @@ def restore(
     strict: bool,
     progress: Progress,
 ) -> RestoreSummary:
+    """Write the source files, the full texts and a manifest as of `at` into a new folder."""
     with destination(reader, dest), selecting(reader, at, only) as selection, ExitStack() as stack:
         (dest / "files").mkdir(parents=True)
         file = stack.enter_context((dest / "manifest.csv").open("x", encoding="utf-8", newline=""))
@@ -52,7 +53,10 @@ def destination(reader: Reader, dest: Path) -> Iterator[None]:
 
 
 class _Restorer:
-    """Where there are many source files, another process copies them while this one goes on."""
+    """Copies a selection out of the store.
+
+    Where there are many source files, a second process copies them while this one reads the index.
+    """
 
     def __init__(self, reader: Reader, dest: str, manifest: Manifest, stack: ExitStack) -> None:
         self._reader, self._dest, self._manifest, self._stack = reader, dest, manifest, stack
@@ -63,24 +67,24 @@ class _Restorer:
     def write(self, selection: Selection, progress: Progress) -> RestoreSummary:
         progress.stage("Restoring source files")
         for items in selection.source_files():
-            self._source_files(items)
+            self._copy_source_files(items)
             progress.advance(len(items), sum(item.member.size for item in items))
         progress.stage("Restoring full texts")
         for works in selection.works():
             before = self._bytes
             for work in works:
-                self._manifest.add(work, self._full_text)
+                self._manifest.add(work, self._copy_full_text)
             progress.advance(len(works), self._bytes - before)
-        self._await(0)
+        self._wait_for_copies(at_most=0)
         return self._manifest.summary(selection.moment.snapshot, self._bytes)
 
-    def _source_files(self, items: list[SourceItem]) -> None:
+    def _copy_source_files(self, items: list[SourceItem]) -> None:
         if not self._pool and len(items) > SIZE // 2:
             self._pool = self._stack.enter_context(local_processes(1))
         orders = [self._order(item) for item in items]
         if self._pool:
             self._copying.append((items, self._pool.submit(copy_all, self._dest, orders)))
-            self._await(_BATCHES_AHEAD)
+            self._wait_for_copies(at_most=_BATCHES_AHEAD)
         else:
             self._account(items, copy_all(self._dest, orders))
 
@@ -89,12 +93,14 @@ class _Restorer:
         place, name = self._reader.store.locate(member.object), f"{item.source}/{member.path}"
         return place, member.sha256, member.mtime or item.tist, f"sources/{name}"
 
-    def _await(self, left: int) -> None:
-        while len(self._copying) > left:
+    def _wait_for_copies(self, at_most: int) -> None:
+        """Wait until the second process has no more than this many batches left."""
+        while len(self._copying) > at_most:
             items, future = self._copying.popleft()
             self._account(items, future.result())
 
     def _account(self, items: list[SourceItem], failed: list[int]) -> None:
+        """Count a batch that was copied, and try other places for the files that failed."""
         self._manifest.source_files += len(items) - len(failed)
         self._bytes += sum(item.member.size for item in items)
         for position in failed:
@@ -105,7 +111,7 @@ class _Restorer:
         _, sha256, mtime, name = self._order(item)
         return bool(self._copy(item.member.object, sha256, mtime, lambda _: [name]))
 
-    def _full_text(self, handle: str, url: str, capture: Capture) -> str:
+    def _copy_full_text(self, handle: str, url: str, capture: Capture) -> str:
         def names(start: bytes) -> Iterator[str]:
             return (f"files/{name}" for name in file_names.file_names(handle, url, capture, start))
 
@@ -114,7 +120,10 @@ class _Restorer:
     def _copy(
         self, path: str, sha256: str, mtime: int, names: Callable[[bytes], Iterable[str]]
     ) -> str:
-        """Copy from any place that has these bytes, and return the name; or say why not."""
+        """Copy a stored file from any place that has it undamaged, and return the copy's name.
+
+        If that fails, the manifest is told why, and the name is empty.
+        """
         for place in self._reader.places(path, sha256):
             try:
                 name, size = copy_out(place, sha256, mtime, self._dest, names)

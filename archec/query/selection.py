@@ -1,4 +1,4 @@
-"""The state of the archive at one time, or a part of it: what `restore` and `export` write."""
+"""Lists the archive, or a part of it, as it was at one time, for `restore` and `export`."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,6 +15,7 @@ from archec.model.media import Media
 from archec.query.reader import Moment, Reader
 from archec.scratch import scratch
 
+# What `--only` selects, and the stray URLs: those that no live template's version names.
 _SCHEMA = """
 CREATE TABLE handles (handle PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE files (id PRIMARY KEY, whole) WITHOUT ROWID;
@@ -34,12 +35,16 @@ class Standing(StrEnum):
 
 
 class SourceItem(Record, frozen=True):
+    """A source file as the snapshot at `tist` had it."""
+
     source: str
     tist: int
     member: Member
 
 
 class FileItem(Record, frozen=True):
+    """A URL as it stood at the time, with the version that goes with that."""
+
     url: str
     standing: Standing
     capture: Capture | None
@@ -54,6 +59,8 @@ class Work(Record, frozen=True):
 
 
 class Selection:
+    """The source files and the works that `only` selects, or all, as of one moment."""
+
     def __init__(
         self, reader: Reader, moment: Moment, only: Sequence[str], db: sqlite3.Connection
     ) -> None:
@@ -67,22 +74,28 @@ class Selection:
             self._add(selector)
 
     def source_files(self) -> Iterator[list[SourceItem]]:
-        """In batches. Take these before `works`, which lists the loose URLs found here."""
+        """List the source files, in batches.
+
+        Call this before `works`, which also lists the stray URLs that are found here.
+        """
         for files in self._files():
-            items, whole = [], []
+            items, whole_hashes = [], []
             for file, is_whole in files:
                 seen = timeline.sighting_at(file.id, file.sightings, self._snapshots, self._pinned)
-                for member in seen.members if seen else ():
-                    assert seen
-                    items.append(SourceItem(file.id.partition(":")[0], seen.tist, member))
-                    whole += [member.sha256] * is_whole
-            remarks = self._reader.index.remarks_on(whole)
+                if seen is None:
+                    continue
+                source = file.id.partition(":")[0]
+                for member in seen.members:
+                    items.append(SourceItem(source=source, tist=seen.tist, member=member))
+                    if is_whole:
+                        whole_hashes.append(member.sha256)
+            remarks = self._reader.index.remarks_on(whole_hashes)
             self._add_strays(refipo.url for remark in remarks for refipo in remark.refipos)
             yield items
 
     def works(self) -> Iterator[list[Work]]:
-        """In batches, by handle."""
-        for tobis in self._tobis():
+        """List the live templates with their files, in batches by handle, then the stray URLs."""
+        for tobis in self.tobis():
             live = []
             for tobi in tobis:
                 if (state := timeline.at(tobi.states, self._pinned)) and state.path:
@@ -90,11 +103,15 @@ class Selection:
                     if tobi.strays and (strays := timeline.at(tobi.strays, self._pinned)):
                         self._add_strays(strays.urls)
             fobis = self._fobis(url for _, _, urls in live for url in urls)
-            yield [Work(handle, state, self._items(urls, fobis)) for handle, state, urls in live]
+            yield [
+                Work(handle=handle, state=state, files=self._items(urls, fobis))
+                for handle, state, urls in live
+            ]
         for urls in batched(url for (url,) in self._db.execute("SELECT url FROM strays")):
-            yield [Work("", None, self._items(urls, self._fobis(urls)))]
+            yield [Work(handle="", state=None, files=self._items(urls, self._fobis(urls)))]
 
     def _add(self, selector: str) -> None:
+        """Select the templates and source files that one `--only` value names."""
         db = self._db
         for tobis in self._reader.select(selector, self._pinned):
             db.executemany("INSERT OR IGNORE INTO handles VALUES (?)", ([t.id] for t in tobis))
@@ -110,6 +127,7 @@ class Selection:
                 db.executemany("INSERT OR REPLACE INTO files VALUES (?, 1)", within)
 
     def _files_with(self, tobi: Tobi) -> list[str]:
+        """List the source files that held a template at the time."""
         state = timeline.at(tobi.states, self._pinned)
         if not (state and state.path):
             return []
@@ -118,6 +136,7 @@ class Selection:
         return [file for file, copy in latest.items() if copy.sha256] or list(latest)
 
     def _files(self) -> Iterator[list[tuple[SourceFile, bool]]]:
+        """List the selected source files, each with whether all its templates are selected."""
         table = self._reader.index.files
         if self._whole:
             yield from ([(file, True) for file in files] for files in table.scan())
@@ -126,7 +145,8 @@ class Selection:
             files = table.many(id for id, _ in rows)
             yield [(files[id], bool(whole)) for id, whole in rows]
 
-    def _tobis(self) -> Iterator[list[Tobi]]:
+    def tobis(self) -> Iterator[list[Tobi]]:
+        """List the selected templates in batches by handle, whether or not they were live."""
         table = self._reader.index.tobis
         if self._whole:
             yield from table.scan()
@@ -139,7 +159,7 @@ class Selection:
         self._db.executemany("INSERT OR IGNORE INTO strays VALUES (?)", zip(urls))
 
     def _fobis(self, urls: Iterable[str]) -> dict[str, Fobi]:
-        """Those that were ever tried, with all that their links led to at the time."""
+        """Look up those URLs that were ever tried, and all that their links led to at the time."""
         fobis: dict[str, Fobi] = {}
         for _ in range(_MAX_LINKS + 1):
             found = self._reader.index.fobis_tried(urls)
@@ -148,26 +168,33 @@ class Selection:
         return fobis
 
     def _items(self, urls: Iterable[str], fobis: dict[str, Fobi]) -> tuple[FileItem, ...]:
+        """Say how each URL stood, followed by the URLs that it led to."""
         items: dict[str, FileItem] = {}
         for url in urls:
             if url not in fobis:
-                items[url] = FileItem(url, Standing.MISSING, None)
+                items[url] = FileItem(url=url, standing=Standing.MISSING, capture=None)
                 continue
             chain: dict[str, FileItem] = {}
             while url and url not in chain and len(chain) <= _MAX_LINKS:
                 fobi = fobis.get(url)
-                chain[url] = FileItem(url, *standing(fobi, self._tist))
+                stood, capture = standing(fobi, self._tist)
+                chain[url] = FileItem(url=url, standing=stood, capture=capture)
                 url = self._link(fobi) if fobi else ""
             has_text = any(
                 item.standing in (Standing.HELD, Standing.LOST) for item in chain.values()
             )
             for url, item in chain.items():
-                upgraded = has_text and item.standing is Standing.PAGE
-                items[url] = FileItem(url, Standing.HELD, item.capture) if upgraded else item
+                # A landing page counts as held once the full text behind it is.
+                if has_text and item.standing is Standing.PAGE:
+                    item = FileItem(url=url, standing=Standing.HELD, capture=item.capture)
+                items[url] = item
         return tuple(items.values())
 
     def _link(self, fobi: Fobi) -> str:
-        """A page's link is that of its version then. A share link may never have had a version."""
+        """Find the URL that a landing page or a share link led to at the time, if any.
+
+        A page's link is in its version. A share link may never have had a version.
+        """
         _, capture = standing(fobi, self._tist)
         if capture is None:
             return fobi.link
@@ -175,7 +202,7 @@ class Selection:
 
 
 def standing(fobi: Fobi | None, tist: int) -> tuple[Standing, Capture | None]:
-    """How a URL stood at `tist`, and the version that goes with that."""
+    """Say how a URL stood at `tist`, and which version goes with that."""
     if fobi is None or not fobi.captures:
         return Standing.MISSING, None
     last = timeline.at(fobi.captures, tist)
@@ -188,6 +215,7 @@ def standing(fobi: Fobi | None, tist: int) -> tuple[Standing, Capture | None]:
 
 @contextmanager
 def selecting(reader: Reader, at: tists.Time | None, only: Sequence[str]) -> Iterator[Selection]:
+    """Open a selection, whose working data lasts as long as the block."""
     moment = reader.moment(at)
     with scratch(_SCHEMA) as db:
         yield Selection(reader, moment, only, db)

@@ -1,4 +1,4 @@
-"""How much is held, and why not the rest. The summary comes from running counts alone."""
+"""Reports on how much is held, and why the rest is not, for `status` and `runs`."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ TOP_HOSTS = 10
 
 @dataclass(frozen=True)
 class RunInfo:
+    """One run of a command that wrote to the store."""
+
     sequence: int
     tist: int
     command: str
@@ -32,7 +34,7 @@ class RunInfo:
 
 @dataclass(frozen=True)
 class Coverage:
-    """Templates, and URLs by how far they are held."""
+    """The number of an archive's templates, and of its URLs by how far they are held."""
 
     archive: str
     templates: int
@@ -54,6 +56,8 @@ class Coverage:
 
 @dataclass(frozen=True)
 class HostFailures:
+    """The URLs of one host whose last try did not get them."""
+
     host: str
     failing: int
     reasons: dict[str, int]
@@ -63,6 +67,8 @@ class HostFailures:
 
 @dataclass(frozen=True)
 class Status:
+    """The state of the whole archive."""
+
     store: str
     first_snapshot: int | None
     last_snapshot: int | None
@@ -84,6 +90,8 @@ class Status:
 
 @dataclass(frozen=True)
 class DeadLink:
+    """A URL whose last try did not get it."""
+
     handles: str
     url: str
     outcome: str
@@ -95,6 +103,8 @@ class DeadLink:
 
 @dataclass(frozen=True)
 class OnlyHere:
+    """A file that is held, and gone from its home."""
+
     handles: str
     url: str
     lost: str
@@ -103,6 +113,8 @@ class OnlyHere:
 
 @dataclass(frozen=True)
 class SourceProblem:
+    """Something in a source file that could not be read as it should."""
+
     source: str
     file: str
     line: int
@@ -110,36 +122,39 @@ class SourceProblem:
 
 
 def status(reader: Reader) -> Status:
+    """Sum up the archive from its running counts, so that no collection is scanned."""
     index = reader.index
     total = index.tally(tallies.TOTAL)
     first, last = index.first_snapshot(), index.snapshot_until(tists.NEVER)
     return Status(
-        str(reader.store.root),
-        first.tist if first else None,
-        last.tist if last else None,
-        coverage_from("", total),
-        total.get("template_versions", 0),
-        total.get("file_versions", 0),
-        total.get("bytes", 0),
-        _reasons(total),
-        tuple(hosts(reader, TOP_HOSTS)),
-        next(iter(runs(reader, 1)), None),
-        audit.oldest_check(reader.store),
-        audit.read_head(reader.store).problems,
+        store=str(reader.store.root),
+        first_snapshot=first.tist if first else None,
+        last_snapshot=last.tist if last else None,
+        coverage=coverage_from("", total),
+        template_versions=total.get("template_versions", 0),
+        file_versions=total.get("file_versions", 0),
+        bytes_held=total.get("bytes", 0),
+        failures=_reasons(total),
+        hosts=tuple(hosts(reader, TOP_HOSTS)),
+        last_run=next(iter(runs(reader, 1)), None),
+        oldest_check=audit.oldest_check(reader.store),
+        audit_problems=audit.read_head(reader.store).problems,
     )
 
 
 def runs(reader: Reader, limit: int = 0) -> list[RunInfo]:
-    """The last `limit` runs, or all, oldest first."""
+    """List the last `limit` runs, or all, oldest first."""
     return [_run_info(run) for run in reversed(reader.index.last_runs(limit))]
 
 
 def coverage_from(archive: str, counts: Mapping[str, int]) -> Coverage:
+    """Turn a tally's running counts into a record."""
     names = ("templates", "lost_templates", *Holding)
-    return Coverage(archive, *(counts.get(name, 0) for name in names))
+    return Coverage(archive=archive, **{name: counts.get(name, 0) for name in names})
 
 
 def archives(reader: Reader, only: Sequence[str] = ()) -> Iterator[Coverage]:
+    """List each archive's coverage."""
     wanted = tuple(handle_prefix(prefix).rstrip("*") for prefix in only) or ("",)
     for tally in chain.from_iterable(reader.index.tallies.scan(tallies.ARCHIVE + " ")):
         if any(tally.counts.values()) and tally.key.startswith(wanted):
@@ -147,32 +162,54 @@ def archives(reader: Reader, only: Sequence[str] = ()) -> Iterator[Coverage]:
 
 
 def hosts(reader: Reader, limit: int = 0) -> list[HostFailures]:
-    """Most failures first."""
+    """List the hosts with failing URLs, those with the most first."""
     worst = reader.index.most_failing(tallies.HOST, limit)
     left = reader.index.hosts.many(tally.key for tally in worst)
-    reports = {h: f"{tists.show(e.tist)}: {e.left.reason}" for h, e in left.items()}
+    reports = {
+        host: f"{tists.show(entry.tist)}: {entry.left.reason}" for host, entry in left.items()
+    }
     return [
-        HostFailures(t.key, t.counts["failing"], _reasons(t.counts), reports.get(t.key, ""))
-        for t in worst
+        HostFailures(
+            host=tally.key,
+            failing=tally.counts["failing"],
+            reasons=_reasons(tally.counts),
+            last_report=reports.get(tally.key, ""),
+        )
+        for tally in worst
     ]
 
 
 def dead_links(reader: Reader, only: Sequence[str] = ()) -> Iterator[DeadLink]:
+    """List the URLs whose last try did not get them."""
     index = reader.index
-    for f in fobis_selected(index, only) if only else chain.from_iterable(index.fobis_failing()):
-        if f.outcome and f.outcome.effect is not Effect.PRESENT:
-            dates = tists.iso(f.absent_since or f.checked), tists.iso(f.checked)
-            yield DeadLink(" ".join(f.handles), f.id, f.outcome, f.reason, *dates, bool(f.captures))
+    fobis = fobis_selected(index, only) if only else chain.from_iterable(index.fobis_failing())
+    for fobi in fobis:
+        if fobi.outcome and fobi.outcome.effect is not Effect.PRESENT:
+            yield DeadLink(
+                handles=" ".join(fobi.handles),
+                url=fobi.id,
+                outcome=fobi.outcome,
+                reason=fobi.reason,
+                since=tists.iso(fobi.absent_since or fobi.checked),
+                checked=tists.iso(fobi.checked),
+                held=bool(fobi.captures),
+            )
 
 
 def only_here(reader: Reader, only: Sequence[str] = ()) -> Iterator[OnlyHere]:
-    for f in fobis_selected(reader.index, only) if only else _all_only_here(reader):
-        if f.holding is Holding.LOST:
-            yield OnlyHere(" ".join(f.handles), f.id, tists.iso(f.lost[-1]), f.versions[-1].path)
+    """List the files that are held, and gone from their home."""
+    for fobi in fobis_selected(reader.index, only) if only else _all_only_here(reader):
+        if fobi.holding is Holding.LOST:
+            yield OnlyHere(
+                handles=" ".join(fobi.handles),
+                url=fobi.id,
+                lost=tists.iso(fobi.lost[-1]),
+                path=fobi.versions[-1].path,
+            )
 
 
 def problems(reader: Reader, only: Sequence[str] = ()) -> Iterator[SourceProblem]:
-    """In the source files as they are now."""
+    """List the problems in the source files as they are now."""
     with selecting(reader, None, only) as selection:
         for items in selection.source_files():
             found: dict[str, list[tuple[int, str]]] = {}
@@ -181,7 +218,9 @@ def problems(reader: Reader, only: Sequence[str] = ()) -> Iterator[SourceProblem
                 lines += [(problem.line, problem.message) for problem in remarks.problems]
             for item in items:
                 for line, message in found.get(item.member.sha256, ()):
-                    yield SourceProblem(item.source, item.member.path, line, message)
+                    yield SourceProblem(
+                        source=item.source, file=item.member.path, line=line, message=message
+                    )
 
 
 def _all_only_here(reader: Reader) -> Iterator[Fobi]:
@@ -192,6 +231,7 @@ def _all_only_here(reader: Reader) -> Iterator[Fobi]:
 
 
 def _reasons(counts: Mapping[str, int]) -> dict[str, int]:
+    """Pick the failures out of a tally's counts, by outcome and the most frequent first."""
     ranked = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
     start = tallies.OUTCOME
     return {name.removeprefix(start): n for name, n in ranked if n and name.startswith(start)}
@@ -199,5 +239,11 @@ def _reasons(counts: Mapping[str, int]) -> dict[str, int]:
 
 def _run_info(run: RunEntry) -> RunInfo:
     return RunInfo(
-        run.sequence, run.tist, run.command, run.ending, run.ended, run.counts, run.attention
+        sequence=run.sequence,
+        tist=run.tist,
+        command=run.command,
+        ending=run.ending,
+        ended=run.ended,
+        counts=run.counts,
+        attention=run.attention,
     )
