@@ -1,4 +1,4 @@
-"""The reading room's questions. Each is answered from a key, with a bounded number of documents."""
+"""The reading room's queries, which use an index key and read a bounded number of documents."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -18,33 +18,37 @@ _BY_LEARNT = [("learnt", 1), ("_id", 1)]
 
 @dataclass(frozen=True)
 class IndexState:
-    """Changes whenever a run begins or ends, or a snapshot comes into force."""
+    """How far the index has come.
+
+    It changes whenever a run begins or ends, or a snapshot comes into force.
+    """
 
     tist: int
-    """Of the last run that the index has met."""
+    """The start of the last run that the index has met."""
     sealed: bool
     snapshots: int
 
     @property
     def settled(self) -> int:
-        """No more tobis will be learnt at this tist or before."""
+        """The latest tist whose run can bring no more templates."""
         return self.tist if self.sealed else self.tist - 1
 
 
 def index_state(index: Index) -> IndexState:
     position = sync.position_of(index)
     snapshots = index.snapshot_entries.collection.estimated_document_count()
-    return (
-        IndexState(position.tist, position.sealed, snapshots)
-        if position
-        else IndexState(0, True, 0)
-    )
+    if position is None:
+        return IndexState(tist=0, sealed=True, snapshots=0)
+    return IndexState(tist=position.tist, sealed=position.sealed, snapshots=snapshots)
 
 
 def learnt_after(
     index: Index, after: tuple[int, str], limit: int, until: int = NEVER, under: str = ""
 ) -> list[Tobi]:
-    """Tobis in order of (learnt, handle). With `under`, only that handle and those below it."""
+    """List templates in order of (learnt, handle), from the one after `after`.
+
+    With `under`, only that handle and those below it are listed.
+    """
     learnt, handle = after
     ids: dict[str, Any] = {}
     if under:
@@ -63,11 +67,12 @@ def learnt_after(
 
 
 def run_until(index: Index, tist: int) -> RunEntry | None:
-    """The last run that began at or before `tist`."""
+    """Find the last run that began at or before `tist`."""
     return next(iter(index.runs.find({"tist": {"$lte": tist}}, [("tist", -1)], 1)), None)
 
 
 def runs_at(index: Index, tists: Iterable[int]) -> dict[int, RunEntry]:
+    """Find the runs that began at these tists."""
     return {run.tist: run for run in index.runs.find({"tist": {"$in": sorted(set(tists))}})}
 
 
@@ -76,7 +81,7 @@ def first_run(index: Index) -> RunEntry | None:
 
 
 def template_counts(index: Index) -> Iterator[tuple[int, int, int]]:
-    """Each snapshot's tist, with the number of templates that appeared and were lost at it."""
+    """List each snapshot's tist, with the numbers of templates that appeared and were lost."""
     wanted = {"snapshot.tist": True, "snapshot.counts": True}
     for entry in index.snapshot_entries.collection.find({}, wanted, sort=[("_id", 1)]):
         counts = entry["snapshot"].get("counts", {})
@@ -84,14 +89,17 @@ def template_counts(index: Index) -> Iterator[tuple[int, int, int]]:
 
 
 def file_counts(index: Index) -> Iterator[tuple[int, int]]:
-    """Each run's tist, with the number of versions of files that it brought."""
+    """List each run's tist, with the number of versions of files that it brought."""
     for run in index.runs.collection.find({}, {"tist": True, "counts": True}, sort=[("_id", 1)]):
         counts = run.get("counts", {})
         yield run["tist"], counts.get("files_new", 0) + counts.get("files_changed", 0)
 
 
 def may_have_had(index: Index, prefix: str, tist: int, limit: int) -> bool:
-    """Whether a template under `prefix` was there at `tist`, or more than `limit` would tell."""
+    """Say whether some template under `prefix` may have been live at `tist`.
+
+    Only `limit` templates are looked at. If there are more, the answer is yes.
+    """
     wanted = {"states.tist": True, "states.md5": True}
     found = list(index.tobis.collection.find({"_id": id_range(prefix)}, wanted, limit=limit))
     timelines = ([state for state in tobi["states"] if state["tist"] <= tist] for tobi in found)

@@ -1,4 +1,4 @@
-"""The routes."""
+"""The reading room's routes, and the application that serves them."""
 
 from importlib import resources
 
@@ -22,7 +22,7 @@ _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml", "redif.xsd": "t
 def _static(context: RequestContext) -> Response:
     name = context.request.path_params["name"]
     if name not in _STATIC:
-        return _nowhere(context)
+        return _no_such_page(context)
     content = resources.files(__package__).joinpath("static", name).read_bytes()
     return Response(content, 200, {"Cache-Control": "max-age=3600"}, _STATIC[name])
 
@@ -31,7 +31,7 @@ def _robots(context: RequestContext) -> Response:
     return PlainTextResponse("User-agent: *\nAllow: /oai\nDisallow: /\n")
 
 
-def _nowhere(context: RequestContext) -> Response:
+def _no_such_page(context: RequestContext) -> Response:
     raise HttpError(404, "There is no such page.")
 
 
@@ -60,16 +60,17 @@ ROUTES: dict[str, tuple[tuple[str, ...], Handler]] = {
 
 
 def application(state: AppState) -> Starlette:
+    """Build the ASGI application. Unknown paths get the same headers and error page as the rest."""
     routes = [
         Route(path, endpoint(state, handler), methods=list(methods))
         for path, (methods, handler) in ROUTES.items()
     ]
-    nowhere = endpoint(state, _nowhere)
+    no_such_page = endpoint(state, _no_such_page)
     app = Starlette(routes=routes)
     app.router.redirect_slashes = False
 
     async def not_found(request: Request, _: Exception) -> Response:
-        return await nowhere(request)
+        return await no_such_page(request)
 
     app.add_exception_handler(404, not_found)
     return app

@@ -1,4 +1,4 @@
-"""The token, and the cookie that stands for it in a browser."""
+"""Signing in: the token, and the cookie that stands for it in a browser."""
 
 import hashlib
 import hmac
@@ -17,20 +17,27 @@ SESSION = 7 * DAY
 
 
 class Authenticator:
+    """Checks the token, and issues and checks cookies. Without a token, it makes one up."""
+
     def __init__(self, token: str | None, port: int) -> None:
         self.token = token or secrets.token_urlsafe(24)
-        # Cookies do not tell ports apart. Their secret is no function of the token, or forging
-        # them would be a way to guess it without limit.
-        self._cookie, self._secret = f"archec-{port}", secrets.token_bytes(32)
-        self._guesses = RateLimit(20, 6, 429, "Too many wrong tokens.")
+        # Browsers share cookies between the ports of a host, so the name has the port.
+        self._cookie = f"archec-{port}"
+        # If the key followed from the token, forged cookies could test guesses without limit.
+        self._secret = secrets.token_bytes(32)
+        self._guesses = RateLimit(
+            burst=20, interval=6, status=429, message="Too many wrong tokens."
+        )
 
     def check(self, token: str, origin: Origin) -> None:
+        """Refuse a wrong token, and any token from a client that has guessed too often."""
         self._guesses.check(origin.client)
         if not _same(token.strip(), self.token):
             self._guesses.spend(origin.client)
             raise errors.unauthorized("That is not the token.")
 
     def is_signed_in(self, request: Request, origin: Origin) -> bool:
+        """Say whether a request has the token or a valid cookie. A wrong token is refused."""
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
             self.check(token.encode("latin-1").decode(errors="replace"), origin)
@@ -51,4 +58,5 @@ class Authenticator:
 
 
 def _same(given: str, wanted: str) -> bool:
+    """Compare two secrets in a time that does not tell how much of them is alike."""
     return hmac.compare_digest(given.encode(), wanted.encode())

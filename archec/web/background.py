@@ -1,4 +1,4 @@
-"""Work that goes on beside the requests."""
+"""Work that goes on beside the requests, and values that are kept between them."""
 
 import threading
 from collections.abc import Callable
@@ -16,7 +16,10 @@ T = TypeVar("T")
 
 
 class BackgroundTask:
-    """Calls `step` every few seconds, or when woken. After a failure it waits ever longer."""
+    """A thread that calls `step` every few seconds, or when it is woken.
+
+    After each failure it waits twice as long, and it reports the same cause only once.
+    """
 
     def __init__(self, name: str, step: Callable[[], None], progress: Progress) -> None:
         self._name, self._step, self._progress = name, step, progress
@@ -37,23 +40,26 @@ class BackgroundTask:
         self._woken.set()
 
     def _run(self) -> None:
-        pause, said = POLL, ""
+        pause, reported = POLL, ""
         while not self.stopping.is_set():
             try:
                 self._step()
-                pause, said = POLL, ""
+                pause, reported = POLL, ""
             except Exception as error:
                 pause = min(2 * pause, LONGEST_PAUSE)
                 cause = str(error) if isinstance(error, ArchecError) else repr(error)
-                if cause != said:
+                if cause != reported:
                     self._progress.warn(f"{self._name} failed, and will be tried again: {cause}")
-                said = cause
+                reported = cause
             self._woken.wait(pause)
             self._woken.clear()
 
 
 class PerRunCache(Generic[T]):
-    """A value that is worked out anew only after a run began or ended, or took a snapshot."""
+    """Keeps a value that is costly to work out from the index.
+
+    It is worked out anew only after a run began or ended, or took a snapshot.
+    """
 
     def __init__(self, compute: Callable[[Index], T]) -> None:
         self._compute = compute
@@ -61,8 +67,8 @@ class PerRunCache(Generic[T]):
         self._lock = threading.Lock()
 
     def get(self, index: Index) -> T:
-        mark = page_queries.index_state(index)
+        state = page_queries.index_state(index)
         with self._lock:
-            if self._known is None or self._known[0] != mark:
-                self._known = mark, self._compute(index)
+            if self._known is None or self._known[0] != state:
+                self._known = state, self._compute(index)
             return self._known[1]

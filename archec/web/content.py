@@ -1,4 +1,4 @@
-"""Sending a stored file, so that nothing in it can act in this server's name."""
+"""Sends a stored file, with headers that keep any script in it from acting as this server."""
 
 import os
 import re
@@ -22,6 +22,7 @@ _CHARSET = re.compile(r"charset=\"?([A-Za-z0-9_.:-]{1,40})", re.IGNORECASE)
 
 
 def send(context: RequestContext, memento: Memento, headers: dict[str, str]) -> Response:
+    """Answer with one version of a file, if the sender may see it and it is undamaged."""
     capture = memento.capture
     context.require_access(memento.fobi, capture)
     location, start = _sound(context.reader, capture)
@@ -46,7 +47,7 @@ def send(context: RequestContext, memento: Memento, headers: dict[str, str]) -> 
 
 
 def _sound(reader: Reader, capture: Capture) -> tuple[str, bytes]:
-    """The place of a copy that has the right hash, and its first bytes."""
+    """Find a copy that has the right hash, and return its location and first bytes."""
     for place in reader.places(capture.path, capture.sha256):
         with suppress(OSError):
             status = os.lstat(place)
@@ -58,5 +59,9 @@ def _sound(reader: Reader, capture: Capture) -> tuple[str, bytes]:
 
 @lru_cache(maxsize=4096)
 def _read(place: str, *_: int) -> tuple[str | None, bytes]:
-    """A viewer asks for many ranges of one file, which is hashed once unless it changes."""
+    """Hash a file and read its first bytes.
+
+    A PDF viewer asks for many ranges of one file, so the result is cached. The other arguments
+    only key the cache, so that a file that changes is hashed again.
+    """
     return disk.sha256_of(place), next(disk.chunks(place), b"")[:64]

@@ -1,4 +1,4 @@
-"""How a route says no."""
+"""The errors with which a route refuses a request."""
 
 
 class HttpError(Exception):
@@ -11,6 +11,7 @@ class HttpError(Exception):
 
 
 def later(status: int, message: str, seconds: int) -> HttpError:
+    """Make an error that tells the client when to try again."""
     return HttpError(status, f"{message} Try again in {seconds} s.", {"Retry-After": str(seconds)})
 
 

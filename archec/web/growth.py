@@ -1,4 +1,4 @@
-"""How the holdings grew, as lines for a chart."""
+"""Charts of how the holdings grew."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ Points = Sequence[tuple[int, int]]
 
 @dataclass(frozen=True)
 class Chart:
+    """A total over time: from the tist `start` to `end`, on a scale up to `top`."""
+
     start: int
     end: int
     top: int
@@ -36,11 +38,13 @@ class Growth:
 
 
 def growth(index: Index) -> Growth:
+    """Chart the number of live templates, and of versions of files."""
     templates = [(tist, new - lost) for tist, new, lost in page_queries.template_counts(index)]
-    return Growth(_chart(templates), _chart(list(page_queries.file_counts(index))))
+    return Growth(templates=_chart(templates), files=_chart(list(page_queries.file_counts(index))))
 
 
 def _chart(changes: Points) -> Chart | None:
+    """Chart the running total of (tist, change) pairs, unless it never rises above zero."""
     totals = list(accumulate(change for _, change in changes))
     points = [(tist, total) for (tist, _), total in zip(changes, totals, strict=True)]
     if not any(total > 0 for total in totals):
@@ -51,10 +55,10 @@ def _chart(changes: Points) -> Chart | None:
         for tist, total in points
     }
     line = "".join(f"H{x}V{HEIGHT - total / top * HEIGHT:.1f}" for x, total in steps.items())
-    return Chart(start, end, top, totals[-1], f"M0 {HEIGHT}{line}H{WIDTH}")
+    return Chart(start=start, end=end, top=top, last=totals[-1], path=f"M0 {HEIGHT}{line}H{WIDTH}")
 
 
 def _round_up(number: int) -> int:
-    """An even number a little above, with at most two digits that are not zero."""
+    """Choose the top of a scale: a round, even number a little above `number`."""
     unit: int = 2 * 10 ** max(0, len(str(number)) - 2)
     return (number // unit + 1) * unit

@@ -12,19 +12,25 @@ _MAX_CLIENTS = 100_000
 
 
 class RateLimit:
-    """Each client may act `burst` times at once, and regains one time every `interval` seconds."""
+    """Limits how often each client may act.
+
+    A client may act `burst` times at once, and regains one time every `interval` seconds.
+    """
 
     def __init__(self, burst: int, interval: float, status: int, message: str) -> None:
         self._burst, self._interval, self._status, self._message = burst, interval, status, message
         self._restored: dict[str, float] = {}
+        """By client, the time at which it will have its whole allowance again."""
         self._lock = threading.Lock()
 
     def check(self, client: str) -> None:
+        """Refuse a client that has used up its allowance."""
         wait = self._restored.get(client, 0) - monotonic() - (self._burst - 1) * self._interval
         if wait > 0:
             raise errors.later(self._status, self._message, math.ceil(wait))
 
     def spend(self, client: str) -> None:
+        """Count one act against a client, or refuse it."""
         with self._lock:
             self.check(client)
             restored = max(self._restored.pop(client, 0), monotonic())
@@ -41,6 +47,7 @@ class ConcurrencyLimit:
 
     @contextmanager
     def slot(self) -> Iterator[None]:
+        """Hold one of the slots for the length of the block, or refuse at once if none is free."""
         if not self._free.acquire(blocking=False):
             raise errors.later(503, self._message, 5)
         try:

@@ -30,7 +30,7 @@ class _Resource:
     mementos: Sequence[Memento]
 
     def at(self, second: int) -> Memento:
-        """The version that was the latest at that time, or else the first."""
+        """Choose the version that was the latest at that time, or else the first."""
         return next((m for m in reversed(self.mementos) if m.second <= second), self.mementos[0])
 
     def address(self, memento: Memento) -> str:
@@ -51,6 +51,7 @@ class _Resource:
 
 
 def timegate(context: RequestContext) -> Response:
+    """Redirect to the version that was current at `Accept-Datetime`, or else to the last."""
     resource = _resource(context, 1)
     headers = _VARY | {"Link": ", ".join(resource.relations()[:2])}
     chosen = resource.mementos[-1]
@@ -64,12 +65,14 @@ def timegate(context: RequestContext) -> Response:
 
 
 def timemap(context: RequestContext) -> Response:
+    """List a URL's versions."""
     resource = _resource(context, 2)
     lines = [*resource.relations("self"), *map(resource.link, resource.mementos)]
     return Response(",\n".join(lines) + "\n", media_type=_LINK_FORMAT)
 
 
 def memento(context: RequestContext) -> Response:
+    """Send the version of that very second, or redirect to the one that was current then."""
     second = _parse_second(context.request.path_params["second"])
     resource = _resource(context, 2, second)
     chosen, relations = resource.at(second), resource.relations()
@@ -80,6 +83,7 @@ def memento(context: RequestContext) -> Response:
 
 
 def _resource(context: RequestContext, segments: int, second: int | None = None) -> _Resource:
+    """Look up the URL that follows the first `segments` of the path, or refuse the request."""
     url = _original(context, segments)
     held = mementos_of(context.reader.index, url)
     free = [m for m in held if not context.withheld.covers_version(m.fobi, m.capture)]
@@ -89,18 +93,18 @@ def _resource(context: RequestContext, segments: int, second: int | None = None)
         raise errors.withheld()
     if not free:
         raise HttpError(404, f"The archive holds no copy of {url}.")
-    return _Resource(context.origin.base, url, free)
+    return _Resource(base=context.origin.base, url=url, mementos=free)
 
 
 def _original(context: RequestContext, segments: int) -> str:
-    """The URL after the first `segments` of the path, with its own escapes and query."""
+    """Take the URL after the first `segments` of the path, with its own escapes and query."""
     scope = context.request.scope
     text = scope["raw_path"].decode(errors="replace").split("/", segments + 1)[-1]
     if re.match(r"[a-z]+(:|%3A)%2F", text, re.IGNORECASE):
         text = unquote(text)
     if scope["query_string"]:
         text += "?" + scope["query_string"].decode(errors="replace")
-    # Proxies merge slashes.
+    # Some proxies merge the two slashes after the scheme.
     text = re.sub(r"^([A-Za-z]+):/(?!/)", r"\1://", text)
     try:
         return urls.normalize(text)

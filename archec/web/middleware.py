@@ -1,4 +1,4 @@
-"""What happens around every route: reading the request, refusing, and the protective headers."""
+"""Wraps every route: reads the request, turns errors into answers, adds protective headers."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import ExitStack
@@ -34,8 +34,10 @@ _HEADERS = {
 
 
 def endpoint(app: AppState, handler: Handler) -> Callable[[Request], Awaitable[Response]]:
+    """Make a Starlette endpoint of a route's function, which then runs in a thread."""
+
     async def answer(request: Request) -> Response:
-        context = RequestContext(app, request, ExitStack())
+        context = RequestContext(app=app, request=request, stack=ExitStack())
         try:
             context.origin = origin_of(request, app.proxies)
             context.signed_in = app.auth.is_signed_in(request, context.origin)
@@ -51,6 +53,7 @@ def endpoint(app: AppState, handler: Handler) -> Callable[[Request], Awaitable[R
 
 
 def _handle(handler: Handler, context: RequestContext) -> Response:
+    """Run a route, and translate ArchEc's errors into HTTP's."""
     try:
         with context.stack:
             return handler(context)
@@ -68,6 +71,7 @@ def _handle(handler: Handler, context: RequestContext) -> Response:
 
 
 async def _fields(request: Request) -> tuple[tuple[str, str], ...]:
+    """Read the parameters of the query and then of the form, in order."""
     parts = [request.scope["query_string"]]
     if request.method == "POST":
         parts.append(await _form(request))
@@ -79,6 +83,7 @@ async def _fields(request: Request) -> tuple[tuple[str, str], ...]:
 
 
 async def _form(request: Request) -> bytes:
+    """Read a POST's body, within the limits on its size and time."""
     body = b""
     try:
         with anyio.fail_after(FORM_SECONDS):
@@ -95,6 +100,7 @@ async def _form(request: Request) -> bytes:
 
 
 def _refused(context: RequestContext, error: HttpError) -> Response:
+    """Answer with an error: as a page for a browser, and as plain text for a program."""
     status, request = error.status, context.request
     if "text/html" in request.headers.get("accept", ""):
         name, heading = "signin" if status == 401 else "refusal", HTTPStatus(status).phrase

@@ -1,4 +1,4 @@
-"""Pages from templates. Each value is escaped, and hidden if it is an address, on its way out."""
+"""Renders pages from templates, escaping each value and hiding e-mail addresses on the way."""
 
 import time
 from typing import Any
@@ -17,6 +17,7 @@ from archec.web.request import RequestContext
 
 @jinja2.pass_context
 def _finalize(values: Context, value: object) -> object:
+    """Hide e-mail addresses in every text that a template prints, so that none can forget to."""
     if isinstance(value, str) and not isinstance(value, Markup):
         return values["context"].hide_emails(value)
     return "" if value is None else value

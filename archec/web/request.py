@@ -1,4 +1,4 @@
-"""One request, and what its sender may see. Routes reach templates and files only through this."""
+"""One request, and what its sender may see. Routes read templates and files only through this."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -22,9 +22,11 @@ from archec.web.withheld import Withheld
 
 
 class FileAccess(StrEnum):
+    """Whether the sender may have one version of a file."""
+
     OPEN = "open"
     LOCKED = "locked"
-    """It opens to the token."""
+    """It needs the token."""
     WITHHELD = "withheld"
 
 
@@ -40,12 +42,14 @@ class ListRow:
 
 @dataclass
 class RequestContext:
+    """What a route is given: the request, its sender's rights, and the archive."""
+
     app: AppState
     request: Request
     stack: ExitStack
-    origin: Origin = Origin(None, "")  # noqa: RUF009
+    origin: Origin = Origin(address=None, base="")  # noqa: RUF009
     fields: tuple[tuple[str, str], ...] = ()
-    """Of the query and the form, in order."""
+    """The parameters of the query and the form, in order."""
     signed_in: bool = False
 
     @cached_property
@@ -60,7 +64,7 @@ class RequestContext:
 
     @property
     def here(self) -> str:
-        """Where signing in should lead back to."""
+        """The path to which signing in should lead back."""
         path, query = (
             self.request.scope[k].decode("latin-1") for k in ("raw_path", "query_string")
         )
@@ -69,10 +73,11 @@ class RequestContext:
         return f"{path}?{query}" if query else path
 
     def field(self, name: str) -> str:
+        """Get a parameter's first value, or an empty text."""
         return next((value.strip() for key, value in self.fields if key == name), "")
 
     def time(self, name: str = "at") -> int:
-        """The time in a field. Without one, all that is known."""
+        """Read the time in a parameter. Without one, it is later than all that is known."""
         return tists.parse(given) if (given := self.field(name)) else tists.NEVER
 
     def page_number(self) -> int:
@@ -82,12 +87,14 @@ class RequestContext:
         return int(given)
 
     def find(self, id: str) -> Tobi | Fobi:
+        """Find the template or file with this id, and refuse it if it is withheld."""
         obi = self.reader.find(id)
         if self.withheld.above(obi.id) if isinstance(obi, Tobi) else self.withheld.covers(obi):
             raise errors.withheld()
         return obi
 
     def access(self, fobi: Fobi, version: Capture) -> FileAccess:
+        """Decide whether the sender may have this version of a file."""
         if self.withheld.covers_version(fobi, version):
             return FileAccess.WITHHELD
         access = self.app.settings.access
@@ -103,14 +110,16 @@ class RequestContext:
                 raise errors.unauthorized("This is a dark archive: this file needs the token.")
 
     def hide_emails(self, text: str) -> str:
+        """Hide the e-mail addresses in a text, unless the sender is signed in."""
         return text if self.signed_in else emails.hide(text)
 
     def template(self, version: State) -> str:
+        """Read a version of a template, as far as the sender may see it."""
         text = self.withheld.taken_from(self.reader.text(version))
         return text if self.signed_in else emails.hide_in_template(text)
 
     def describe(self, tobi: Tobi, tist: int = tists.NEVER) -> Description:
-        """For a list, which one damaged file must not take down."""
+        """Read what a template said, for a list. A damaged one is reported and left blank."""
         try:
             return registry.describe(self.template(tobi.version_at(tist) or tobi.states[0]))
         except Damaged as error:
@@ -118,15 +127,20 @@ class RequestContext:
             return Description("")
 
     def rows(self, tobis: Iterable[Tobi], tist: int = tists.NEVER) -> list[ListRow]:
+        """Describe templates as rows of a list, leaving out those that are withheld."""
         return [
-            ListRow(tobi.id, self.describe(tobi, tist), tist == tists.NEVER and not tobi.live)
+            ListRow(
+                handle=tobi.id,
+                about=self.describe(tobi, tist),
+                lost=tist == tists.NEVER and not tobi.live,
+            )
             for tobi in tobis
             if not self.withheld.above(tobi.id)
         ]
 
     def rows_for(self, handles: Iterable[str], tist: int = tists.NEVER) -> list[ListRow]:
-        """Rows in the order given, also for handles of which no template is held."""
+        """Describe handles as rows in the order given, also those of which no template is held."""
         wanted = [handle for handle in dict.fromkeys(handles) if not self.withheld.above(handle)]
         tobis = self.reader.index.tobis.many(wanted).values()
         rows = {row.handle: row for row in self.rows(tobis, tist)}
-        return [rows.get(h) or ListRow(h, Description(""), held=False) for h in wanted]
+        return [rows.get(h) or ListRow(handle=h, about=Description(""), held=False) for h in wanted]

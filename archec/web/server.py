@@ -1,4 +1,4 @@
-"""Opening the reading room: a socket, a server on it, and the work in the background."""
+"""Runs the reading room: a socket, a server on it, and the work in the background."""
 
 import logging
 import socket
@@ -52,14 +52,14 @@ def serving(workspace: Workspace, host: str, port: int) -> Iterator[RunningServe
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
         url = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
         try:
-            yield RunningServer(url, app, thread.is_alive)
+            yield RunningServer(url=url, app=app, is_alive=thread.is_alive)
         finally:
             server.should_exit = True
             thread.join()
 
 
 class _Reporter(logging.Handler):
-    """Passes on the server's own faults, and not what it thinks of its clients."""
+    """Reports the server's own faults as warnings, but not its complaints about clients."""
 
     def __init__(self, progress: Progress) -> None:
         super().__init__(logging.ERROR)
@@ -70,6 +70,7 @@ class _Reporter(logging.Handler):
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    """Open the listening socket, or say why that fails."""
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     except (socket.gaierror, UnicodeError):

@@ -16,7 +16,7 @@ from archec.workspace import Workspace
 
 
 class AppState:
-    """Its background work lasts as long as `stack`."""
+    """The settings, limits, caches and background tasks, which last as long as `stack`."""
 
     def __init__(self, workspace: Workspace, port: int, stack: ExitStack) -> None:
         config = workspace.config
@@ -26,7 +26,9 @@ class AppState:
         self.withheld = PerRunCache(Withheld.of(config.serve.withheld).resolved)
         self.growth = PerRunCache(growth)
         self.updates = UpdateQueue(workspace)
-        self.listings = RateLimit(120, 0.2, 503, "You are listing too fast.")
+        self.listings = RateLimit(
+            burst=120, interval=0.2, status=503, message="You are listing too fast."
+        )
         self.searches = ConcurrencyLimit(16, "Too many searches are under way.")
         self.comparisons = ConcurrencyLimit(6, "Too many comparisons are under way.")
         # Each thread that extracts text keeps a process of its own.
@@ -41,7 +43,7 @@ class AppState:
         stack.enter_context(self.updates.task)
 
     def _look_ahead(self) -> None:
-        """So that a page seldom has to wait for these."""
+        """Refresh the caches, so that a page seldom has to wait for them."""
         with self.workspace.reading() as reader:
             self.withheld.get(reader.index)
             self.growth.get(reader.index)

@@ -1,4 +1,4 @@
-"""The difference between two texts: by line, and within changed lines by word."""
+"""Compares two texts by line, and within changed lines by word."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ MAX_LINES = 30_000
 
 _MAX_WORDS = 3000
 _MAX_PLACES = 300
-"""Words are compared only within so many, and only at so many places: it takes square time."""
+"""Comparing words takes square time, so it is done only for short changes, and the first few."""
 _WORD = re.compile(r"\w+|[^\S\n]+|[\W]")
 
 Part = tuple[str, bool]
@@ -20,7 +20,7 @@ Part = tuple[str, bool]
 
 
 class TooLong(Exception):
-    pass
+    """The texts differ over more than `MAX_LINES` lines."""
 
 
 class Side(StrEnum):
@@ -36,7 +36,7 @@ class Line:
 
 
 def hunks(old_text: str, new_text: str) -> list[list[Line]]:
-    """Each place where the texts differ, with the lines around it."""
+    """List each place where the texts differ, with the lines around it."""
     old, new = _trimmed(old_text.rstrip("\n").split("\n"), new_text.rstrip("\n").split("\n"))
     if max(len(old), len(new)) > MAX_LINES:
         raise TooLong
@@ -47,13 +47,16 @@ def hunks(old_text: str, new_text: str) -> list[list[Line]]:
             if tag == "equal":
                 lines += _whole(Side.SAME, old[i:j])
             else:
-                lines += _changed(old[i:j], new[k:m], (places := places + 1) <= _MAX_PLACES)
+                places += 1
+                lines += _changed(old[i:j], new[k:m], by_word=places <= _MAX_PLACES)
         found.append(lines)
     return found
 
 
 def _trimmed(old: list[str], new: list[str]) -> tuple[list[str], list[str]]:
-    for _ in ("the start", "the end"):
+    """Drop the lines that both texts share at their start and end, but for some context."""
+    # Each pass trims the start and reverses the lines, so the second one trims the end.
+    for _ in range(2):
         pairs = enumerate(zip(old, new, strict=False))
         alike = next((n for n, (a, b) in pairs if a != b), min(len(old), len(new)))
         cut = max(0, alike - CONTEXT)
@@ -62,10 +65,12 @@ def _trimmed(old: list[str], new: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _whole(side: Side, lines: Sequence[str]) -> list[Line]:
+    """Make lines in which no word is marked."""
     return [Line(side, [(line, False)]) for line in lines]
 
 
 def _changed(old: Sequence[str], new: Sequence[str], by_word: bool) -> list[Line]:
+    """Make the old and then the new lines of one place, marking the words that differ."""
     a, b = (_WORD.findall("\n".join(lines)) for lines in (old, new))
     if not (by_word and a and b) or len(a) + len(b) > _MAX_WORDS:
         return _whole(Side.OLD, old) + _whole(Side.NEW, new)
@@ -76,6 +81,7 @@ def _changed(old: Sequence[str], new: Sequence[str], by_word: bool) -> list[Line
 
 
 def _lines(side: Side, parts: Sequence[Part]) -> list[Line]:
+    """Cut marked text into lines."""
     lines: list[list[Part]] = [[]]
     for text, differs in parts:
         first, *rest = text.split("\n")

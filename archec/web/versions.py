@@ -10,22 +10,27 @@ from archec.model.events import Capture
 
 @dataclass(frozen=True)
 class Memento:
+    """One version of a file, with the second that names it."""
+
     second: int
     fobi: Fobi
     capture: Capture
 
 
 def versions_of(fobi: Fobi) -> list[Memento]:
-    """The second is that of the fetch, or the next free one if the clock stood or went back."""
+    """List a fobi's versions, oldest first.
+
+    Each is named by the second of its fetch, or the next free one if the clock stood or went back.
+    """
     found: list[Memento] = []
     for capture in fobi.versions:
         second = max(capture.fetched, found[-1].second + 1 if found else 0)
-        found.append(Memento(second, fobi, capture))
+        found.append(Memento(second=second, fobi=fobi, capture=capture))
     return found
 
 
 def mementos_of(index: Index, url: str) -> list[Memento]:
-    """Those fetched as `url`, and those that came from it or through it after a redirect."""
+    """List the versions fetched as `url`, and those that a redirect brought from or through it."""
     others = [m for fobi in index.fobis_redirected_to(url) for m in versions_of(fobi)]
     exchanges = index.exchanges.many(map(_exchange, others))
     found = {
@@ -40,7 +45,7 @@ def mementos_of(index: Index, url: str) -> list[Memento]:
 
 
 def declared_type(index: Index, memento: Memento) -> str:
-    """The Content-Type with which a version came."""
+    """Look up the Content-Type with which a version came."""
     exchange = index.exchanges.get(_exchange(memento))
     return header(exchange.hops[-1], "content-type") if exchange and exchange.hops else ""
 

@@ -1,4 +1,4 @@
-"""The sending side of an update request."""
+"""Sends an update request, for `archec notify`."""
 
 from urllib.parse import urlsplit, urlunsplit
 
@@ -15,7 +15,10 @@ _LONGEST_REMARK = 300
 
 
 def notify(url: str, archive: str, obj: str) -> None:
-    """Returns if the server has fetched the file. A `url` without a path means `/meta/update`."""
+    """Ask a server to fetch one file of an archive now, and raise an error unless it did.
+
+    A `url` without a path means `/meta/update`.
+    """
     try:
         parts = urlsplit(urls.normalize(url))
     except urls.UnusableUrl as error:

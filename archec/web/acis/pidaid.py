@@ -12,6 +12,7 @@ MAX_PEOPLE = 15
 
 
 def identify(context: RequestContext) -> Response:
+    """List the people who fit a last name (l), first name (f), address (e) and short-id (s)."""
     context.signed_in = False  # No address is given out here, to anyone.
     last, first, email, id = map(context.field, "lfes")
     if not (last.strip("* ") or first.strip("* ") or email or id):

@@ -11,6 +11,7 @@ from archec.web.request import RequestContext
 
 
 def update(context: RequestContext) -> Response:
+    """Fetch the file at once, and queue it to be gathered."""
     updates, config = context.app.updates, context.app.workspace.config
     archive, obj = normalize_handle(context.field("id")), context.field("obj")
     if context.request.method == "HEAD":
@@ -39,7 +40,10 @@ def update(context: RequestContext) -> Response:
 
 
 def _is_unknown_archive(context: RequestContext, archive: str) -> bool:
-    """ACIS looks at the address first, so only a sender on some list learns this."""
+    """Decide whether to answer that the archive is unknown, instead of refusing the sender.
+
+    ACIS checks the address first, so only a sender who is on some list may learn this.
+    """
     senders = context.app.updates.senders
     return (
         archive.lower() not in senders

@@ -1,4 +1,4 @@
-"""Seeing to it that accepted update requests are gathered, whoever holds the store."""
+"""Gathers the update requests that were accepted, unless a running gathering does."""
 
 from archec.config.settings import SourceKind
 from archec.errors import ArchecError, BusyError
@@ -14,6 +14,8 @@ from archec.workspace import Workspace
 
 
 class UpdateQueue:
+    """Who may send update requests and how often, and the task that gathers them."""
+
     def __init__(self, workspace: Workspace) -> None:
         config = workspace.config
         self._workspace = workspace
@@ -21,7 +23,9 @@ class UpdateQueue:
             handle_prefix(archive).lower(): Networks(written, f'serve.updates."{archive}"')
             for archive, written in config.serve.updates.items()
         }
-        self.rate_limit = RateLimit(600, 1, 429, "Too many update requests.")
+        self.rate_limit = RateLimit(
+            burst=600, interval=1, status=429, message="Too many update requests."
+        )
         self.under_way = ConcurrencyLimit(8, "Too many update requests are under way.")
         self.task = BackgroundTask(
             "gathering the update requests", self._gather, workspace.progress

@@ -1,4 +1,4 @@
-"""Reading an OAI-PMH request, and the tokens in which a list goes on."""
+"""Reads the arguments of an OAI-PMH request, and packs and unpacks resumption tokens."""
 
 import base64
 import re
@@ -35,6 +35,8 @@ T = TypeVar("T")
 
 
 class OaiError(Exception):
+    """An error of the protocol's own, which goes out as XML with status 200."""
+
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
@@ -42,7 +44,7 @@ class OaiError(Exception):
 
 @dataclass(frozen=True)
 class Cursor:
-    """A list of records, and how far it has come."""
+    """What a resumption token holds: which records are listed, and the last that was sent."""
 
     format: str
     set: str
@@ -52,7 +54,7 @@ class Cursor:
 
 
 def read(fields: Sequence[tuple[str, str]]) -> dict[str, str]:
-    """The arguments, if they are those of a verb."""
+    """Check a request's arguments against its verb, and return them by name."""
     verbs = [value for name, value in fields if name == "verb"]
     if len(verbs) != 1 or verbs[0] not in _VERBS:
         raise OaiError("badVerb", f"Give one verb, of {', '.join(_VERBS)}.")
@@ -70,16 +72,16 @@ def read(fields: Sequence[tuple[str, str]]) -> dict[str, str]:
         raise _bad(f"{verbs[0]} needs {' and '.join(sorted(missing))}.")
     for name in sorted(given):
         value = arguments[name]
-        if not (
-            is_set(value) if name == "set" else re.fullmatch(_SYNTAX.get(name, "(?s).+"), value)
-        ):
+        syntax = _SYNTAX.get(name, "(?s).+")
+        is_well_formed = is_set(value) if name == "set" else re.fullmatch(syntax, value)
+        if not is_well_formed:
             raise _bad(f"The value of {name} is not well-formed.")
     span(arguments)
     return arguments
 
 
 def span(arguments: dict[str, str]) -> tuple[int, int]:
-    """The first and last second of `from` and `until`."""
+    """Read `from` and `until` as the first and the last second that they cover."""
     start, end = arguments.get("from"), arguments.get("until")
     if start and end and len(start) != len(end):
         raise _bad("from and until must have the same granularity.")

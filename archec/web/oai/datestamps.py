@@ -14,22 +14,24 @@ from archec.index.index import Index
 
 @dataclass(frozen=True)
 class Datestamps:
+    """Converts between datestamps and `learnt`, the start of the run that brought a state."""
+
     index: Index
     now: int
 
     def of(self, tobis: Iterable[Tobi]) -> dict[int, int]:
-        """By `learnt`."""
+        """Find these templates' datestamps, keyed by their `learnt`."""
         learnt = {tobi.learnt for tobi in tobis}
         runs = page_queries.runs_at(self.index, learnt)
         return {tist: self._end(runs[tist]) if tist in runs else tist for tist in learnt}
 
     def learnt_from(self, second: int) -> int:
-        """The least `learnt` whose datestamp is not before `second`."""
+        """Find the least `learnt` whose datestamp is not before `second`."""
         run = page_queries.run_until(self.index, second - 1)
         return run.tist if run and self._end(run) >= second else second
 
     def learnt_until(self, second: int) -> int:
-        """The greatest `learnt` whose datestamp is not after `second`."""
+        """Find the greatest `learnt` whose datestamp is not after `second`."""
         run = page_queries.run_until(self.index, second)
         return run.tist - 1 if run and self._end(run) > second else second
 

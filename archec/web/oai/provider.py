@@ -22,6 +22,7 @@ _URI = re.compile(r"(?:[A-Za-z][A-Za-z0-9]*:(?!//)(?:[\w!*'();/?:@&=+$,.~-]|%[0-
 
 
 def provide(context: RequestContext) -> Response:
+    """Answer one OAI-PMH request."""
     # Taken before the index is asked, so that all which this answer lacks is dated later.
     now = tists.now()
     arguments: dict[str, str] = {}
@@ -34,10 +35,9 @@ def provide(context: RequestContext) -> Response:
         body = f"<{verb}>\n{content}</{verb}>"
     except OaiError as error:
         body = f'<error code="{error.code}">{text(str(error))}</error>'
-    if (
-        not _URI.fullmatch(identifier := arguments.get("identifier", ""))
-        or not identifier.isascii()
-    ):
+    # The request is echoed, and the schema allows only a URI as its identifier.
+    identifier = arguments.get("identifier", "")
+    if not (_URI.fullmatch(identifier) and identifier.isascii()):
         arguments.pop("identifier", None)
     attributes = "".join(f' {name}="{text(value)}"' for name, value in arguments.items())
     document = (
@@ -89,7 +89,7 @@ def _list_sets(context: RequestContext, arguments: dict[str, str], stamps: Dates
 
 
 def _sets(context: RequestContext, after: str) -> Iterator[Tally]:
-    """The archives, and then the series."""
+    """List the archives and then the series, from the one after `after`."""
     for group in (tallies.ARCHIVE, tallies.SERIES):
         while page := context.reader.index.tallies.page(group + " ", after, records.PAGE + 1):
             yield from (t for t in page if a.is_set(t.key) and not context.withheld.above(t.key))

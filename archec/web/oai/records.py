@@ -26,7 +26,7 @@ def get_record(context: RequestContext, arguments: dict[str, str], stamps: Dates
 
 
 def list_records(context: RequestContext, arguments: dict[str, str], stamps: Datestamps) -> str:
-    """Also ListIdentifiers."""
+    """Answer ListRecords or ListIdentifiers with one page, and a token for the rest."""
     cursor = _cursor(arguments, stamps)
     format = _format(cursor.format)
     tobis = list(islice(_following(context, cursor), PAGE + 1))
@@ -46,7 +46,7 @@ def list_records(context: RequestContext, arguments: dict[str, str], stamps: Dat
 
 
 def resumption(arguments: dict[str, str], state: object) -> str:
-    """A list that came in parts ends with an empty token."""
+    """Write the resumption token. The last part of a list that came in parts has an empty one."""
     if state is None:
         return "<resumptionToken/>" if "resumptionToken" in arguments else ""
     return tags("resumptionToken", a.pack(state))
@@ -60,6 +60,7 @@ def find(context: RequestContext, identifier: str) -> Tobi:
 
 
 def _cursor(arguments: dict[str, str], stamps: Datestamps) -> Cursor:
+    """Work out where a list begins or goes on."""
     if token := arguments.get("resumptionToken"):
         cursor = a.unpack(token, Cursor)
         if cursor.format not in FORMATS or (cursor.set and not a.is_set(cursor.set)):
@@ -68,10 +69,17 @@ def _cursor(arguments: dict[str, str], stamps: Datestamps) -> Cursor:
     start, end = a.span(arguments)
     within = normalize_handle(arguments.get("set", ""))
     until = stamps.learnt_until(end)
-    return Cursor(arguments["metadataPrefix"], within, until, stamps.learnt_from(start), "")
+    return Cursor(
+        format=arguments["metadataPrefix"],
+        set=within,
+        until=until,
+        learnt=stamps.learnt_from(start),
+        handle="",
+    )
 
 
 def _following(context: RequestContext, cursor: Cursor) -> Iterator[Tobi]:
+    """List the templates after the cursor that are not withheld."""
     index, after = context.reader.index, (cursor.learnt, cursor.handle)
     while tobis := page_queries.learnt_after(index, after, PAGE + 1, cursor.until, cursor.set):
         yield from (tobi for tobi in tobis if not context.withheld.above(tobi.id))
@@ -104,11 +112,23 @@ def _record(context: RequestContext, tobi: Tobi, datestamp: int, format: Format)
     metadata = ""
     if tobi.live:
         state = tobi.states[-1]
-        text, shown = context.template(state), context.hide_emails
+        text, hide = context.template(state), context.hide_emails
         files = tuple(
-            Refipo(*map(shown, (file.url, file.format, file.function, file.size, file.restriction)))
+            Refipo(
+                url=hide(file.url),
+                format=hide(file.format),
+                function=hide(file.function),
+                size=hide(file.size),
+                restriction=hide(file.restriction),
+            )
             for file in tobi.copy_of(state).refipos
         )
-        item = Item(shown(tobi.id), text, registry.describe(text), files, tobi.found)
+        item = Item(
+            handle=hide(tobi.id),
+            text=text,
+            about=registry.describe(text),
+            refipos=files,
+            tist=tobi.found,
+        )
         metadata = f"<metadata>{format.write(item, context.origin.base)}</metadata>"
     return f"<record>{_header(tobi, datestamp)}{metadata}</record>"
