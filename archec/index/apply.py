@@ -7,7 +7,7 @@ from typing import Any, Generic
 from msgspec.structs import replace
 
 from archec.index import documents as d
-from archec.index import updates
+from archec.index import fobi_texts, updates
 from archec.index.index import Index
 from archec.index.table import T, Table
 from archec.index.tallies import Tallies
@@ -59,11 +59,12 @@ def apply(index: Index, journal: Journal, events: Sequence[Located]) -> None:
     # `mi` and `mo` are written side by side, so that Python works while MongoDB does.
     with ThreadPoolExecutor(1) as aside:
         tobis = aside.submit(lambda: _write(*_tobis(index, tobis_seen, journal.tist)))
+        fobis = _fobis(index, located, journal.tist)
+        fobi_texts.follow(index, fobis.before, fobis.after)
         tallies = _write(
             _objects(index, [v for _, v in events if isinstance(v, e.Kept) and not v.tobi]),
-            _fobi_texts(index, [v for _, v in events if isinstance(v, e.TextTaken) and v.text]),
             _files(index, [(at, v) for at, v in located if isinstance(v, e.FileSeen)]),
-            _fobis(index, located, journal.tist),
+            fobis,
         )
         tallies.merge(tobis.result())
     tallies.write(index)
@@ -91,6 +92,8 @@ def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -
                 pass
             case e.Checked(capture=e.Capture(path=path)) if path:
                 put(index.exchanges, d.Exchange(f"{journal.tist} {event.url}", event.hops))
+            case e.Testified(capture=e.Capture() as capture):
+                put(index.exchanges, d.Exchange(d.exchange_id(event.url, capture), event.hops))
             case e.Remarked(sha256, part, path, problems, refipos):
                 put(
                     index.remarks, d.Remarks(f"{sha256} {part:06}", sha256, path, problems, refipos)
@@ -116,15 +119,6 @@ def _objects(index: Index, events: Sequence[e.Kept]) -> _Edits[d.Held]:
     for event in events:
         objects.put(d.Held(event.sha256, event.path, event.size))
     return objects
-
-
-def _fobi_texts(index: Index, events: Sequence[e.TextTaken]) -> _Edits[d.Text]:
-    texts = _Edits(index.fobi_texts, (event.text for event in events))
-    for event in events:
-        known = texts.get(event.text)
-        if known is None or (event.tist, event.path) < (known.tist, known.location):
-            texts.put(d.Text(event.text, event.path, event.tist))
-    return texts
 
 
 def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> _Edits[d.SourceFile]:
@@ -162,8 +156,8 @@ def _fobis(index: Index, events: Sequence[Located], tist: int) -> _Edits[d.Fobi]
     mentions = [_mentions(event) for _, event in events]
     urls = [url for mentioned in mentions for url in mentioned]
     for _, event in events:
-        if isinstance(event, e.Checked | e.TextTaken):
-            urls += [event.url, event.link] if isinstance(event, e.Checked) else [event.url]
+        if isinstance(event, e.Checked | e.Testified | e.TextTaken):
+            urls += [event.url] if isinstance(event, e.TextTaken) else [event.url, event.link]
     fobis = _Edits(index.fobis, filter(None, urls))
 
     def is_new(url: str, at: int) -> bool:
@@ -175,9 +169,11 @@ def _fobis(index: Index, events: Sequence[Located], tist: int) -> _Edits[d.Fobi]
             if is_new(url, at):
                 handle = event.handle if isinstance(event, e.TobiSeen) else ""
                 fobis.put(updates.named(fobis.get(url), refipo, handle, kind, renewed, at))
-        if isinstance(event, e.Checked):
-            if is_new(event.url, at):
+        if isinstance(event, e.Checked | e.Testified):
+            if is_new(event.url, at) and isinstance(event, e.Checked):
                 fobis.put(updates.checked(fobis.get(event.url), event, at, tist))
+            elif is_new(event.url, at) and isinstance(event, e.Testified):
+                fobis.put(updates.testified(fobis.get(event.url), event, at))
             if event.link and is_new(event.link, at) and (page := fobis.get(event.url)):
                 target = fobis.get(event.link)
                 fobis.put(updates.linked(target, replace(page, link=event.link), at))

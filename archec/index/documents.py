@@ -3,6 +3,7 @@
 from enum import StrEnum
 
 from msgspec import field
+from msgspec.structs import replace
 
 from archec.model.events import (
     Capture,
@@ -104,6 +105,40 @@ class Fobi(Document, frozen=True):
     not_held: str = ""
     untexted: bool = False
     at: int = 0
+    confirmed: tuple[int, ...] = ()
+    """When we found a version unchanged. Like `missed`, it is thinned out as it grows."""
+    missed: tuple[int, ...] = ()
+    """When we found nothing there, and had no version of our own to lose."""
+    testimonies: tuple[Capture, ...] = ()
+    """The witnesses' captures, whether or not each is a version."""
+    own: tuple[Capture, ...] | None = None
+    """Our own versions and losses, where `captures` is merged from them and the testimonies."""
+
+    @property
+    def ours(self) -> "Fobi":
+        """The fobi as our own fetches know it. Every decision about a live fetch rests on this."""
+        if not self.testimonies:
+            return self
+        own = self.captures if self.own is None else self.own
+        return replace(self.with_captures(own), testimonies=(), own=None)
+
+    def with_captures(self, captures: tuple[Capture, ...]) -> "Fobi":
+        """The fobi with another timeline, and the fields that restate it."""
+        return replace(
+            self,
+            captures=captures,
+            tists={str(capture.tist): capture.md5 for capture in captures if capture.path},
+            found=captures[0].tist if captures else None,
+            lost=tuple(capture.tist for capture in captures if not capture.path),
+            untexted=any(capture.path and capture.text is None for capture in captures),
+        )
+
+    @property
+    def rescuer(self) -> str:
+        """The witness of the earliest full text, if we never fetched one ourselves."""
+        if self.own is None or any(c.path and c.media is not Media.HTML for c in self.own):
+            return ""
+        return next((c.witness for c in self.versions if c.media is not Media.HTML), "")
 
     @property
     def current(self) -> Capture | None:
@@ -147,6 +182,12 @@ class Exchange(Document, frozen=True):
     """By `tist URL`: the redirects and headers with which a version came."""
 
     hops: tuple[Hop, ...]
+
+
+def exchange_id(url: str, capture: Capture) -> str:
+    """The id of a version's `Exchange`. Several witnesses may have captured in one second."""
+    ours = f"{capture.tist} {url}"
+    return f"{ours} {capture.sha256[:16]} {capture.witness}" if capture.witness else ours
 
 
 class Remarks(Document, frozen=True):

@@ -24,6 +24,7 @@ _KEYS = {
         IndexModel("aliases", sparse=True),
     ],
     "mo": [
+        IndexModel("captures.text", sparse=True),
         IndexModel("aliases", sparse=True),
         IndexModel([("untexted", 1), ("_id", 1)], partialFilterExpression={"untexted": True}),
         IndexModel([("holding", 1), ("_id", 1)], partialFilterExpression={"holding": "lost"}),
@@ -122,7 +123,8 @@ class Index:
         return self.fobis.scan(where={"$or": either})
 
     def fobis_tried(self, urls: Iterable[str]) -> dict[str, d.Fobi]:
-        return self.fobis.many(urls, {"checked": {"$gt": 0}})
+        """Those that we or a witness ever tried."""
+        return self.fobis.many(urls, {"holding": {"$ne": d.Holding.UNTRIED}})
 
     def fobis_failing(self) -> Iterator[list[d.Fobi]]:
         return self.fobis.scan(where=_FAILING)

@@ -15,6 +15,7 @@ TOTAL = "total"
 ARCHIVE = "archive"
 SERIES = "series"
 HOST = "host"
+WITNESS = "witness"
 OUTCOME = "outcome:"
 """Starts the name of a count of URLs that failed with one outcome."""
 
@@ -73,6 +74,9 @@ def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
         if document.captures:
             yield TOTAL, "", "file_versions", len(document.tists)
             yield TOTAL, "", "untexted", document.untexted
+        if rescuer := document.rescuer:
+            yield TOTAL, "", "rescued", 1
+            yield WITNESS, rescuer, "rescued", 1
         if document.outcome and document.outcome.effect is not Effect.PRESENT:
             for group, key in ((TOTAL, ""), (HOST, host_of(document.id))):
                 yield group, key, "failing", 1

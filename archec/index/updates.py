@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from archec.index import witnessed
 from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
-from archec.model.events import Checked, FileSeen, Incidence, TextTaken, TobiSeen
+from archec.model.events import Checked, FileSeen, Incidence, Testified, TextTaken, TobiSeen
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.model.records import Refipo, archive_of
+from archec.model.testimony import DEPOSIT_PREFIX, with_testimony
 from archec.model.timeline import by_tist
+from archec.tists import NEVER
 
 MAX_HANDLES = 100
 MAX_ALIASES = 20
@@ -81,7 +84,27 @@ def _wanted(
 
 
 def checked(fobi: Fobi | None, event: Checked, at: int, software_tist: int) -> Fobi:
+    """We tried this URL."""
     fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
+    ours = witnessed.with_check(_checked(fobi.ours, event, at, software_tist), event)
+    fobi = witnessed.merged(ours, fobi.testimonies)
+    return replace(fobi, holding=_holding(fobi))
+
+
+def testified(fobi: Fobi | None, event: Testified, at: int) -> Fobi:
+    """A witness captured this URL. An answer that is no version changes nothing."""
+    if fobi is None and event.url.startswith(DEPOSIT_PREFIX):
+        # It is no URL, so its turn to be fetched never comes.
+        handle = event.url.removeprefix(DEPOSIT_PREFIX)
+        fobi = replace(_wanted(None, event.url, 0, [handle], False, at), turn=NEVER * RANKS)
+    fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
+    if event.capture is None:
+        return fobi
+    fobi = witnessed.merged(fobi.ours, with_testimony(fobi.testimonies, event.capture))
+    return replace(fobi, holding=_holding(fobi), at=at)
+
+
+def _checked(fobi: Fobi, event: Checked, at: int, software_tist: int) -> Fobi:
     fobi = replace(
         fobi,
         checked=software_tist,
@@ -106,7 +129,7 @@ def checked(fobi: Fobi | None, event: Checked, at: int, software_tist: int) -> F
                 aliases=tuple(dict.fromkeys((*fobi.aliases, *targets)))[-MAX_ALIASES:],
                 untexted=True,
             )
-    return replace(fobi, holding=_holding(fobi))
+    return fobi
 
 
 def _present(fobi: Fobi, event: Checked) -> Fobi:
@@ -129,15 +152,12 @@ def _absent(fobi: Fobi, event: Checked) -> Fobi:
 def _holding(fobi: Fobi) -> Holding:
     if fobi.media not in (None, Media.HTML):
         return Holding.HELD if fobi.current else Holding.LOST
-    if fobi.link:
+    if fobi.link or any(capture.link for capture in fobi.testimonies):
         return Holding.LINKED
     return Holding.PAGE if fobi.media else Holding.MISSING
 
 
 def text_taken(fobi: Fobi, event: TextTaken, at: int) -> Fobi:
-    captures = tuple(
-        replace(capture, text=event.text) if capture.tist == event.tist else capture
-        for capture in fobi.captures
-    )
-    untexted = any(capture.path and capture.text is None for capture in captures)
-    return replace(fobi, captures=captures, untexted=untexted, at=at)
+    """A version's text checksum was taken."""
+    ours = fobi.ours.with_captures(witnessed.with_text(fobi.ours.captures, event))
+    return witnessed.merged(replace(ours, at=at), witnessed.with_text(fobi.testimonies, event))

@@ -145,6 +145,8 @@ class Capture(Record, frozen=True):
     unverified: bool = False
     text: str | None = None
     """The text checksum: None until it is taken, and empty for a file without text."""
+    witness: str = ""
+    """The web archive, WARC file or depositor that it came from. Empty for our own fetch."""
 
 
 class Event(Record, frozen=True, tag_field="event"):
@@ -242,12 +244,28 @@ class Checked(Event, frozen=True, tag="fetch"):
     """The hashes of a restamped file."""
 
 
+class Testified(Event, frozen=True, tag="testimony"):
+    """What a witness got from a URL at `tist`: a capture, or else an answer that is no version."""
+
+    url: str
+    tist: int
+    witness: str
+    outcome: Outcome
+    reason: str = ""
+    capture: Capture | None = None
+    hops: tuple[Hop, ...] = ()
+    link: str = ""
+    parent: str = ""
+    suspect: State | None = None
+
+
 class TextTaken(Event, frozen=True, tag="text"):
     url: str
     tist: int
     path: str
     text: str
     problem: str = ""
+    sha256: str = ""
 
 
 class HostLeft(Event, frozen=True, tag="host"):
@@ -279,6 +297,7 @@ AnyEvent = (
     | TobiSeen
     | SnapshotRead
     | Checked
+    | Testified
     | TextTaken
     | HostLeft
     | Sealed

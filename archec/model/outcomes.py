@@ -4,6 +4,11 @@ from enum import Enum, StrEnum, auto
 
 import msgspec
 
+from archec.units import DAY
+
+FAILURES_FOR_LOSS = 5
+FAILING_TIME_FOR_LOSS = 30 * DAY
+
 
 class Effect(Enum):
     """What an outcome means for a fobi."""
@@ -64,6 +69,11 @@ _EFFECTS = {
     Outcome.THROTTLED: Effect.BLOCKED,
     Outcome.SKIPPED: Effect.POSTPONED,
 }
+
+
+def has_failed_for_good(failures: int, duration: int) -> bool:
+    """Whether this many failures in a row, over this many seconds, amount to a loss."""
+    return failures >= FAILURES_FOR_LOSS and duration >= FAILING_TIME_FOR_LOSS
 
 
 class Validators(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):

@@ -13,15 +13,12 @@ from archec.fetch.jobs import Body, Result
 from archec.index.documents import Fobi, Held
 from archec.model.events import Capture, Checked, Incidence, State
 from archec.model.media import Media
-from archec.model.outcomes import Effect, Hop, Outcome
+from archec.model.outcomes import Effect, Hop, Outcome, has_failed_for_good
 from archec.runs.writer import Writer
 from archec.store import names
 from archec.store.disk import sha256_of
 from archec.store.object_batch import Content
-from archec.units import DAY
 
-FAILURES_FOR_LOSS = 5
-FAILING_TIME_FOR_LOSS = 30 * DAY
 MAX_VERSIONS_SIZE = 8 * 2**20
 
 _MAX_COMPARING = 500
@@ -60,7 +57,7 @@ class Capturer:
         self._held = writer.index.objects.many(r.body.sha256 for r, _ in verdicts if r.body)
         noted: set[str] = set()
         for result, restamped in verdicts:
-            fobi = fobis.get(result.url)
+            fobi = fobis[result.url].ours if result.url in fobis else None
             if result.outcome.effect is Effect.POSTPONED:
                 _discard(result)
             elif result.url in noted or result.url in self._comparing or self._had(fobi, result):
@@ -207,8 +204,7 @@ def _is_full(fobi: Fobi) -> bool:
 def _is_gone(fobi: Fobi, effect: Effect, tist: int) -> bool:
     if effect is not Effect.FAILURE:
         return effect is Effect.GONE
-    long_enough = tist - (fobi.failing_since or tist) >= FAILING_TIME_FOR_LOSS
-    return fobi.failures + 1 >= FAILURES_FOR_LOSS and long_enough
+    return has_failed_for_good(fobi.failures + 1, tist - (fobi.failing_since or tist))
 
 
 def _discard(result: Result) -> None:

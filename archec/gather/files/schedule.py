@@ -77,7 +77,7 @@ class Plan:
         self._db.executemany(
             "INSERT OR IGNORE INTO due VALUES (?, ?, ?, ?)",
             (
-                (fobi.id, host, fobi.turn, _encode(_job(fobi, clock.now)))
+                (fobi.id, host, fobi.turn, _encode(_job(fobi.ours, clock.now)))
                 for fobi in fobis
                 if clock.is_due(fobi) and (host := host_of(fobi.id)) not in avoid
             ),

@@ -37,7 +37,14 @@ class Texter:
         done = 0
         for future in [future for future in self._running if future.done()]:
             for (url, c), result in zip(self._running.pop(future), future.result(), strict=True):
-                event = TextTaken(url, c.tist, c.path, result.checksum or "", result.problem)
+                event = TextTaken(
+                    url=url,
+                    tist=c.tist,
+                    path=c.path,
+                    text=result.checksum or "",
+                    problem=result.problem,
+                    sha256=c.sha256,
+                )
                 self._writer.record(event)
                 if result.problem:
                     self._writer.report.progress.detail(f"{url}: no text: {result.problem}")

@@ -1,0 +1,134 @@
+"""One timeline from our own captures of a URL and its witnesses'. Pure functions.
+
+The timeline is derived afresh from two inputs, neither of which depends on the order of the runs:
+what we saw ourselves, and the set of testimonies.
+"""
+
+from collections.abc import Iterator, Sequence
+
+from msgspec.structs import replace
+
+from archec.model.events import Capture
+from archec.model.media import Media
+from archec.model.outcomes import has_failed_for_good
+from archec.model.timeline import at, by_tist
+
+MAX_TESTIMONIES = 500
+MAX_CHECKS = 64
+MAX_WITNESS_LENGTH = 200
+MAX_LINK_LENGTH = 2000
+
+DEPOSIT_PREFIX = "urn:archec:deposit:"
+"""Before a handle, the id of the fobi that takes copies which belong to none of its URLs."""
+
+
+def with_check(tists: Sequence[int], tist: int) -> tuple[int, ...]:
+    """Add the time of a check to a list of at most `MAX_CHECKS`.
+
+    A full list gives up the entry whose neighbours are closest, so it stays evenly spread and keeps
+    both its ends.
+    """
+    kept = [*tists] if tists and tists[-1] == tist else [*tists, tist]
+    if len(kept) > MAX_CHECKS:
+        del kept[min(range(1, len(kept) - 1), key=lambda n: kept[n + 1] - kept[n - 1])]
+    return tuple(kept)
+
+
+def with_testimony(testimonies: Sequence[Capture], new: Capture) -> tuple[Capture, ...]:
+    """Add a witness's capture to a list in tist order, of at most `MAX_TESTIMONIES`.
+
+    A full list gives up repeats of earlier bytes first, then pages, then the latest files.
+    """
+    unique: dict[tuple[int, str], Capture] = {}
+    for capture in sorted((*testimonies, new), key=_precedence):
+        first = unique.setdefault((capture.tist, capture.sha256), capture)
+        if first is not capture:
+            unique[capture.tist, capture.sha256] = _completed(first, [capture])
+    kept = list(unique.values())
+    if len(kept) > MAX_TESTIMONIES:
+        earliest = {capture.sha256: capture.tist for capture in reversed(kept)}
+        kept.remove(
+            max(
+                kept,
+                key=lambda c: (
+                    c.tist > earliest[c.sha256],
+                    c.media is Media.HTML,
+                    c.tist,
+                    c.sha256,
+                ),
+            )
+        )
+    return tuple(kept)
+
+
+def merge(
+    own: Sequence[Capture],
+    confirmed: Sequence[int],
+    missed: Sequence[int],
+    testimonies: Sequence[Capture],
+) -> tuple[Capture, ...]:
+    """The versions and losses that follow from all that anybody saw.
+
+    `own` are the versions and losses that our fetches alone give. At the tists in `confirmed` we
+    found the latest of them unchanged, and at those in `missed` we found nothing there.
+    """
+    same_bytes: dict[str, list[Capture]] = {}
+    for capture in (*own, *testimonies):
+        same_bytes.setdefault(capture.sha256, []).append(capture)
+    timeline: list[Capture] = []
+    held: Media | None = None
+    stand_ins: list[int] = []
+    for seen in _in_order(own, confirmed, missed, testimonies):
+        if seen.path and _is_stand_in(seen.media, held):
+            # As in a live fetch, a page in place of a file is a failure. Only ours count.
+            stand_ins += [] if seen.witness else [seen.tist]
+            if seen.witness or not has_failed_for_good(len(stand_ins), seen.tist - stand_ins[0]):
+                continue
+            seen = Capture(tist=seen.tist, fetched=seen.fetched)
+        elif seen.path:
+            held, stand_ins = seen.media, []
+        # A loss has no checksum, so this also passes over a loss of what is not there.
+        if seen.sha256 != (timeline[-1].sha256 if timeline else ""):
+            timeline.append(_completed(seen, same_bytes[seen.sha256]) if seen.path else seen)
+    return tuple(timeline)
+
+
+def _in_order(
+    own: Sequence[Capture],
+    confirmed: Sequence[int],
+    missed: Sequence[int],
+    testimonies: Sequence[Capture],
+) -> Iterator[Capture]:
+    """Every look at the URL, one for each second, in which ours overrules a witness's."""
+    looks = {capture.tist: capture for capture in reversed(testimonies)}
+    looks |= {tist: Capture(tist=tist, fetched=tist) for tist in missed}
+    for tist in confirmed:
+        if (version := at(own, tist)) and version.path:
+            looks[tist] = replace(version, tist=tist, fetched=tist)
+    looks |= {capture.tist: capture for capture in own}
+    yield from sorted(looks.values(), key=by_tist)
+
+
+def _is_stand_in(media: Media, held: Media | None) -> bool:
+    """Whether a page or a message came where a file was held, which it must not displace."""
+    if media is Media.HTML:
+        return held not in (None, Media.HTML)
+    return media is Media.TEXT and held in (Media.PDF, Media.OTHER)
+
+
+def _precedence(capture: Capture) -> tuple[int, str, str, bool, str, str]:
+    return (
+        capture.tist,
+        capture.sha256,
+        capture.witness,
+        not capture.link,
+        capture.link,
+        capture.path,
+    )
+
+
+def _completed(capture: Capture, twins: Sequence[Capture]) -> Capture:
+    """Fill in the link and the text checksum from other captures of the same bytes."""
+    link = capture.link or next((twin.link for twin in twins if twin.link), "")
+    text = next((each.text for each in (capture, *twins) if each.text is not None), None)
+    return replace(capture, link=link, text=text)
