@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from archec import tists
+from archec.config import resolve
 from archec.custody.results import ReplicateSummary, VerifySummary
 from archec.errors import UsageError
 from archec.gather.options import Options
@@ -22,7 +23,7 @@ from archec.query.status import RunInfo, Status
 from archec.store.store import Store
 from archec.tists import Time
 from archec.units import parse_duration
-from archec.workspace import Workspace, configuration
+from archec.workspace import Workspace
 
 StrPath = str | os.PathLike[str]
 
@@ -36,7 +37,7 @@ class Archive:
     """
 
     def __init__(self, conf: StrPath | None = None, *, progress: Progress | None = None) -> None:
-        self._workspace = Workspace(configuration(conf), progress or Progress())
+        self._workspace = Workspace(resolve(conf), progress or Progress())
         weakref.finalize(self, self._workspace.close)
 
     def __enter__(self) -> Self:

@@ -4,9 +4,8 @@ import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
-from archec.config import Config, load
+from archec.config import Config
 from archec.errors import StoreError, UsageError
 from archec.index import sync
 from archec.index.connection import Connection, connect
@@ -16,18 +15,11 @@ from archec.store import chain
 from archec.store.store import MARKER, Store
 
 
-def configuration(conf: str | os.PathLike[str] | None) -> Config:
-    """As `load` finds it, or a working folder's; for a store's folder, the defaults around it."""
-    named = conf or os.environ.get("ARCHEC_CONF")
-    if named and os.path.exists(os.path.join(folder := os.path.expanduser(named), MARKER)):
-        return Config(Path(os.path.abspath(folder)), object_store=Path())
-    if named and os.path.isfile(inside := os.path.join(folder, "conf", "archec.toml")):
-        return load(inside)
-    return load(conf)
-
-
 class Workspace:
-    """Connects when first needed, and stays connected until it is closed."""
+    """What every command works on.
+
+    It connects to the index when that is first needed, and stays connected until it is closed.
+    """
 
     def __init__(self, config: Config, progress: Progress) -> None:
         self.config = config
@@ -42,8 +34,11 @@ class Workspace:
             self._stack.close()
 
     @contextmanager
-    def connected(self, store: Store | None = None, mend: bool = False) -> Iterator[Connection]:
-        """The index as it is. With `mend`, embedded files that will not open are deleted."""
+    def connected(self, store: Store | None = None) -> Iterator[Connection]:
+        """Give the connection to the index, which may be behind the journal.
+
+        Errors of the driver and of the operating system become ArchEc's own.
+        """
         try:
             with self._connecting:
                 if store and self._connection and self._connection.store != store:
@@ -52,7 +47,7 @@ class Workspace:
                     self._stack.close()
                 if self._connection is None:
                     store = store or Store.open(self.config.store)
-                    opening = connect(self.config, store, replaceable=mend)
+                    opening = connect(self.config, store, self.progress)
                     self._connection = self._stack.enter_context(opening)
                 connection = self._connection
             with connection.translated(self.close):
@@ -65,20 +60,23 @@ class Workspace:
 
     @contextmanager
     def reading(self) -> Iterator[Reader]:
-        """The index, level with the journal or kept so by the writer who is at work."""
+        """Give a reader, once the index is level with the journal or a writer keeps it so."""
         with self.connected() as connection:
             connection.refresh(self.progress)
-            yield Reader(connection.store, connection.index)
+            yield Reader(store=connection.store, index=connection.index)
 
     @contextmanager
     def writing(self, command: str) -> Iterator[Connection]:
-        """The store, held as its only writer."""
+        """Hold the store as its only writer, and give the connection to its index."""
         store = self.store_to_write()
         with store.writing(command), self.connected(store) as connection:
             yield connection
 
     def store_to_write(self) -> Store:
-        """Made if need be, unless this is a working folder's `data/`, such as `data/tarballs`."""
+        """Open the store, or make it if there is none.
+
+        None is made below a working folder's `data/`: that is a command run in the wrong place.
+        """
         root, folder = self.config.store, self.config.folder
         if os.path.exists(root / MARKER):
             return Store.open(root)
@@ -92,7 +90,10 @@ class Workspace:
         return store
 
     def refuse_if_bare(self, command: str) -> None:
-        """A run of its own would part a replica from its original for good."""
+        """Refuse a command that writes runs if the store has no working folder, as a replica.
+
+        A run of its own would part a replica from its original for good.
+        """
         if self.config.store == self.config.folder:
             raise UsageError(
                 f"{self.config.store} is a store without a working folder, so it cannot {command}. "
@@ -101,7 +102,7 @@ class Workspace:
 
     def reindex(self) -> int:
         """Rebuild the index from the journal, and return how many runs that has."""
-        with self.connected(mend=True) as connection, connection.exclusive(wait=False):
+        with self.connected() as connection, connection.exclusive(wait=False):
             self.progress.stage("Reading the journal")
             new = sync.build_beside(connection.index, connection.store, self.progress)
             sync.adopt(connection.index, new)

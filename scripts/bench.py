@@ -13,13 +13,14 @@ import tempfile
 from pathlib import Path
 
 import archec
-from scripts.benchmarks import fetching, growth, politeness, snapshots, texts
+from scripts.benchmarks import commands, fetching, growth, politeness, snapshots, texts
 from scripts.benchmarks.measuring import Bench
 
 PARTS = {
     "fetch": fetching.run,
     "polite": politeness.run,
     "snapshots": snapshots.run,
+    "commands": commands.run,
     "texts": texts.run,
     "growth": growth.run,
 }

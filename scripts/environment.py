@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -14,7 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 def requirements() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     wanted: list[str] = project["dependencies"]
-    for extra in os.environ.get("ARCHEC_EXTRAS", "").replace(",", " ").split():
+    # `s3` is small, and a configuration may name a bucket at any time.
+    for extra in ["s3", *os.environ.get("ARCHEC_EXTRAS", "").replace(",", " ").split()]:
         if extra not in project["optional-dependencies"]:
             sys.exit(f"error: ARCHEC_EXTRAS names {extra!r}, which pyproject.toml does not have.")
         wanted += project["optional-dependencies"][extra]
@@ -44,8 +46,27 @@ def install(folder: Path, wanted: list[str]) -> None:
         python.unlink(missing_ok=True)
         step([sys.executable, "-m", "venv", folder], "On Debian or Ubuntu, install python3-venv.")
     step([python, "-m", "pip", "install", "-q", *wanted], "Check the network, and try again.")
+    install_mongodb(python)
     with stamp.open("a", encoding="utf-8") as file:
         file.writelines(f"{requirement}\n" for requirement in wanted)
+
+
+def install_mongodb(python: Path) -> None:
+    """Fetch the index's server while the network is at hand, so that no later command needs it.
+
+    A failure is no error here: `mongodb_uri` may name a server, and ArchEc tries again if need be.
+    """
+    if shutil.which("mongod"):
+        return
+    command = [python, "-P", "-m", "archec", "install-mongodb"]
+    if subprocess.run(command, env=environment(), stdout=subprocess.DEVNULL).returncode:
+        print("Going on without a MongoDB of ArchEc's own.", file=sys.stderr)
+
+
+def environment() -> dict[str, str]:
+    # The checkout is not installed, so it can be updated or renamed without another set-up.
+    paths = [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
 
 def step(command: list[str | Path], advice: str) -> None:
@@ -63,11 +84,8 @@ def main() -> None:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not is_ready(folder, wanted):
                 install(folder, wanted)
-    # The checkout is not installed, so it can be updated or renamed without another set-up.
-    paths = [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
     python = folder / "bin" / "python"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
-    os.execve(python, [python, "-P", *sys.argv[1:]], environment)
+    os.execve(python, [python, "-P", *sys.argv[1:]], environment())
 
 
 if __name__ == "__main__":

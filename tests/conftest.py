@@ -11,6 +11,7 @@ from pymongo import MongoClient
 
 from archec import tists, workers
 from archec.index import embedded
+from tests.support import programs
 from tests.support.folder import Folder
 from tests.support.http import Server
 
@@ -19,6 +20,7 @@ pytest_plugins = ["tests.support.fetch_fixtures", "tests.support.store_fixtures"
 GUARD = Path(__file__).parent / "support" / "guard"
 
 workers.spare_the_collector()
+programs.put_on_path()
 runpy.run_path(str(GUARD / "sitecustomize.py"))
 os.environ["PYTHONPATH"] = os.pathsep.join([str(GUARD), str(Path(__file__).parent.parent)])
 for name in list(os.environ):

@@ -13,6 +13,7 @@ from archec.cli import (
     gather,
     history,
     init,
+    install_mongodb,
     mirror,
     notify,
     reindex,
@@ -31,7 +32,7 @@ from archec.workers import spare_the_collector
 
 _COMMANDS = (
     *(gather, mirror, restore, show, cat, history, diff, status, runs),
-    *(verify, replicate, reindex, export, serve, notify, init, demo),
+    *(verify, replicate, reindex, export, serve, notify, init, install_mongodb, demo),
 )
 
 

@@ -2,7 +2,7 @@
 
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,22 +46,29 @@ cluster = click.option("--cluster", metavar="ADDRESS", help="Work on this Dask s
 
 @contextmanager
 def opened(
-    conf: Path | None, display: Display | None = None, log: bool = False
+    conf: Path | None, display: Display | None = None, log: bool = False, index: bool = True
 ) -> Iterator["Archive"]:
-    """The archive. With `log`, what the display gets also goes to the configured log file."""
-    from archec.api import Archive
+    """Open the archive for one command.
+
+    With `log`, what the display gets also goes to the configured log file. A command that never
+    uses the `index` says so, and then no MongoDB is started for it.
+    """
+    from archec.cli.head_start import head_start
 
     display = display or Display()
-    with Archive(conf, progress=display) as archive:
-        if log:
-            display.log_to(workspace_of(archive).config.log_file)
-        try:
-            yield archive
-        except ArchecError as error:
-            display.log(f"error: {error}")
-            raise
-        finally:
-            display.close()
+    with head_start(conf) if index else nullcontext():
+        from archec.api import Archive  # Slow, so only now that the server is starting.
+
+        with Archive(conf, progress=display) as archive:
+            if log:
+                display.log_to(workspace_of(archive).config.log_file)
+            try:
+                yield archive
+            except ArchecError as error:
+                display.log(f"error: {error}")
+                raise
+            finally:
+                display.close()
 
 
 def workspace_of(archive: "Archive") -> "Workspace":

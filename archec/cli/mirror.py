@@ -35,7 +35,10 @@ def command(
     from archec.mirror.results import problem_lines
 
     display = Display(quiet, verbose)
-    with common.stop_on_signal() as stop, common.opened(conf, display, log=True) as archive:
+    with (
+        common.stop_on_signal() as stop,
+        common.opened(conf, display, log=True, index=False) as archive,
+    ):
         summary = archive.mirror(only=only, max_duration=max_duration, stop=stop)
         for source in summary.sources:
             display.log(_counts(source))

@@ -23,7 +23,10 @@ def command(dest: Path, quiet: bool, as_json: bool, conf: Path | None) -> None:
     against its hashes on the way. Other commands work on it with --conf DEST.
     """
     display = Display(quiet)
-    with common.stop_on_signal() as stop, common.opened(conf, display, log=True) as archive:
+    with (
+        common.stop_on_signal() as stop,
+        common.opened(conf, display, log=True, index=False) as archive,
+    ):
         summary = archive.replicate(dest, stop=stop)
         display.log_result(summary.attention)
     output.report(summary, _facts(summary, dest), as_json, quiet)

@@ -25,9 +25,9 @@ _HOLDINGS = {
 @common.conf
 def command(id: str, as_json: bool, conf: Path | None) -> None:
     """Summarize a template or file. ID is a handle, a short-id or a URL."""
-    from archec.query.obis import FileInfo
-
     with common.opened(conf) as archive:
+        from archec.query.obis import FileInfo  # Not earlier: it loads MongoDB's driver.
+
         info = archive.show(id)
     if as_json:
         output.say(output.to_json(info))

@@ -1,6 +1,6 @@
-"""The configuration: what can be set (`settings`) and how it is found and read (`loading`)."""
+"""The configuration: what can be set (`settings`) and how it is found and read (`loader`)."""
 
-from archec.config.loader import load
+from archec.config.loader import load, resolve
 from archec.config.settings import (
     Access,
     Config,
@@ -20,4 +20,5 @@ __all__ = [
     "SourceConfig",
     "SourceKind",
     "load",
+    "resolve",
 ]

@@ -18,6 +18,7 @@ from archec.formats.charsets import decode
 
 MAX_SIZE = 16 * 2**20
 
+_STORE_MARKER = "archec.json"
 _PLAIN = {
     bool: "true or false, without quotes",
     int: "a whole number, without quotes",
@@ -27,6 +28,20 @@ _PLAIN = {
 _QUOTED_OR_ODD_SPACE = re.compile(
     r"""("(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'?)|[\xa0\u2000-\u200b\u202f\u3000]"""
 )
+
+
+def resolve(conf: str | os.PathLike[str] | None) -> Config:
+    """Return the settings that `--conf` means: it may name a file, a working folder or a store.
+
+    A store on its own, such as a replica, gets the defaults.
+    """
+    if named := conf or os.environ.get("ARCHEC_CONF"):
+        folder = os.path.expanduser(named)
+        if os.path.exists(os.path.join(folder, _STORE_MARKER)):
+            return Config(folder=Path(os.path.abspath(folder)), object_store=Path())
+        if os.path.isfile(inside := os.path.join(folder, "conf", "archec.toml")):
+            return load(inside)
+    return load(conf)
 
 
 def load(conf: str | os.PathLike[str] | None = None) -> Config:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from archec.config import Config
 from archec.errors import DatabaseError, UsageError
-from archec.index.connection import cache_folder
+from archec.index.location import index_folder
 from archec.model.records import Description
 from archec.store.store import Store
 
@@ -55,7 +55,7 @@ class Entry:
 class Catalogue:
     def __init__(self, config: Config, store: Store, stack: ExitStack) -> None:
         name = hashlib.sha256(f"{store.id} {store.root}".encode(errors="replace")).hexdigest()[:16]
-        self.path = cache_folder(config, store, stack) / f"catalogue-{_VERSION}-{name}.sqlite"
+        self.path = index_folder(config, store, stack) / f"catalogue-{_VERSION}-{name}.sqlite"
 
     def prepare(self) -> int:
         """Make the file if need be. Returns the tist up to which all that was learnt is in it."""

@@ -8,7 +8,7 @@ from pymongo import MongoClient
 from pymongo.errors import ConnectionFailure
 
 from archec import Archive, Progress
-from archec.index import embedded, sync
+from archec.index import mongod, sync
 from tests.support.folder import paper
 
 
@@ -22,7 +22,7 @@ def members(quick_disk):
             port = probe.getsockname()[1]
             probe.close()
             (files := quick_disk / f"member-{port}").mkdir()
-            command = [embedded.find_mongod(), "--replSet", "test", "--dbpath", files]
+            command = [mongod.find(), "--replSet", "test", "--dbpath", files]
             command += ["--bind_ip", "127.0.0.1", "--port", str(port), "--nounixsocket"]
             command += ["--wiredTigerCacheSizeGB", "0.25", "--oplogSize", "50"]
             running[f"127.0.0.1:{port}"] = subprocess.Popen(command, stdout=subprocess.DEVNULL)

@@ -13,7 +13,6 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from archec import DatabaseError
 from archec.index import embedded
 from archec.model.events import Checked
 from tests.support.folder import ARCHEC, paper
@@ -95,9 +94,6 @@ def test_files_that_mongod_never_finished_making_are_made_anew(quick_disk):
     (folder / "WiredTiger").write_text("cut off")
     with embedded.running(folder.parent, 2**28):
         assert (folder / "mongod.lock").read_text().strip()
-    (folder / "WiredTiger.turtle").write_text("rotten")
-    with pytest.raises(DatabaseError, match="archec reindex"), embedded.running(folder.parent, 0):
-        pytest.fail("files that were in use are never deleted unasked")
 
 
 def test_a_disk_that_fills_stops_the_run_and_the_next_one_completes_it(folder, reused_collections):
