@@ -1,48 +1,58 @@
-"""Choosing which of another copy's journals belong in our chain."""
+"""Chooses which of another copy's journals may replace or extend ours."""
 
 from collections.abc import Sequence
 
-from archec.store.chain import Link, Witness, read_link, witnesses_in
+from archec.store.chain import KnownSeal, Link, read_link, seals_known_to
 from archec.store.store import Store
 
 
 class OtherChain:
-    """Its journals are read only when they are asked for."""
+    """The journals of the copy that a repair draws on. Each is read only when it is needed."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._journals = {journal.sequence: journal for journal in store.journals()}
         self._links: dict[int, Link] = {}
 
-    def replacements(self, links: Sequence[Link], witnesses: Sequence[Witness]) -> list[Link]:
-        """In order. Trust goes backwards: from each witness, and from each journal so found."""
+    def replacements(self, links: Sequence[Link], known_seals: Sequence[KnownSeal]) -> list[Link]:
+        """List the other copy's journals that we should take, in order.
+
+        The search goes from the newest to the oldest, because each journal that is trusted gives
+        the hash of the one before it.
+        """
         ours = {link.sequence: link for link in links}
         chosen: list[Link] = []
-        above: list[Witness] = []
+        above: list[KnownSeal] = []
         for sequence in sorted(ours.keys() | self._journals.keys(), reverse=True):
-            known = [w for w in (*witnesses, *above) if w.sequence == sequence and w.sha256]
+            known = [
+                seal for seal in (*known_seals, *above) if seal.sequence == sequence and seal.sha256
+            ]
             link = ours.get(sequence)
-            if not (link and link.seal and all(w.accepts(link) for w in known)):
+            if not (link and link.seal and all(seal.accepts(link) for seal in known)):
                 copy = self._copy_of(sequence, link)
-                if copy and all(w.accepts(copy) for w in known) and self._fits(copy, ours, known):
+                if (
+                    copy
+                    and all(seal.accepts(copy) for seal in known)
+                    and self._fits(copy, ours, known)
+                ):
                     chosen.append(link := copy)
-            above = witnesses_in([link] if link else [])
+            above = seals_known_to([link] if link else [])
         return chosen[::-1]
 
     def with_seal(self, sha256: str) -> int | None:
-        """The sequence of the journal that has this hash."""
+        """Find the number of the journal that has this hash."""
         copies = map(self._sealed, reversed(self._journals))
         return next((copy.sequence for copy in copies if copy and copy.has(sha256)), None)
 
     def disagreement(self, links: Sequence[Link]) -> Link | None:
-        """Our latest journal that both have sealed, if theirs is another."""
+        """Return the newest journal that both copies have sealed, if the two differ in it."""
         for link in reversed(links):
             if link.seal and (copy := self._sealed(link.sequence)):
                 return None if copy.seal == link.seal else link
         return None
 
-    def _fits(self, copy: Link, ours: dict[int, Link], known: Sequence[Witness]) -> bool:
-        """A journal that nothing vouches for must at least lead down to a sound one of ours."""
+    def _fits(self, copy: Link, ours: dict[int, Link], known: Sequence[KnownSeal]) -> bool:
+        """Whether a copy is of our history: a known seal names it, or it descends from ours."""
         while copy.previous and not known:
             own = ours.get(copy.sequence - 1)
             if own and own.seal:
@@ -54,7 +64,10 @@ class OtherChain:
         return True
 
     def _copy_of(self, sequence: int, own: Link | None) -> Link | None:
-        """Under another tist it is another run, and ours would be lost by taking it."""
+        """Return the other copy's journal with this number, if it is of the same run as ours.
+
+        Under another tist it is another run, and taking it would lose our own.
+        """
         copy = self._sealed(sequence)
         return copy if copy and (own is None or own.journal.tist == copy.journal.tist) else None
 

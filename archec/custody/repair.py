@@ -1,4 +1,7 @@
-"""Repairs. Nothing is written in place and nothing is deleted, and each is logged as it is made."""
+"""Mends what an audit found, from another copy of the store or from this one.
+
+Nothing is written in place and nothing is deleted. Each repair is logged as it is made.
+"""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -8,7 +11,7 @@ from pathlib import Path
 
 from archec import paths
 from archec.custody.audit.hashes import Flaw
-from archec.custody.audit.inventory import Catalogue
+from archec.custody.audit.inventory import Inventory
 from archec.custody.copier import Copier
 from archec.custody.other_chain import OtherChain
 from archec.custody.results import Finding
@@ -21,19 +24,21 @@ from archec.store.store import ASIDE, MARKER, Store
 
 
 class Repairer:
-    def __init__(self, store: Store, other: Store, catalogue: Catalogue, log: Log) -> None:
-        self._store, self._other, self._catalogue, self._log = store, other, catalogue, log
+    """Makes repairs. Each method returns what it did, in words for the report."""
+
+    def __init__(self, store: Store, other: Store, inventory: Inventory, log: Log) -> None:
+        self._store, self._other, self._inventory, self._log = store, other, inventory, log
         self.chain = OtherChain(other)
 
     def objects(self, flaws: Sequence[Flaw]) -> dict[str, str]:
-        """What was done, by path."""
+        """Replace the damaged or missing files that have a sound copy. The result is by path."""
         sources: dict[str, str | None] = {}
         hopeless: set[str] = set()
-        with intake.taking_in(self._store) as staging:
-            copier = Copier(self._store, self._other, self._catalogue, staging)
+        with intake.open_intake(self._store) as incoming:
+            copier = Copier(self._store, self._other, self._inventory, incoming)
             for name in (flaw.name for flaw in flaws):
                 # If a path was journalled twice, what stands there may be the later one's.
-                if name.sha256 not in hopeless and self._catalogue.named(name.path) == name:
+                if name.sha256 not in hopeless and self._inventory.named(name.path) == name:
                     sources[name.path] = copier.stage(name)
                     if not sources[name.path]:
                         hopeless.add(name.sha256)
@@ -41,33 +46,36 @@ class Repairer:
         return {p: _replaced(source, aside.get(p, "")) for p, source in sources.items() if source}
 
     def journal(self, good: Link) -> str:
+        """Replace one of our journals with the other copy's."""
         copy = intake.receive_journal(self._store, good.journal)
         if read_link(self._store, copy).seal != good.seal:
             raise StoreError(f"{good.journal.path} changed while it was copied. Verify that copy.")
         return _replaced(str(good.journal.path), intake.publish_journal(self._store, copy))
 
     def open_journal(self, link: Link) -> str | None:
+        """Seal an open journal just before its first damaged line. None if that is no cure."""
         if link.journal.packed or not salvage(self._store, link.journal):
             return None
         return f"cut before that line and sealed; the rest is in {ASIDE}/"
 
     def strays(self, strays: Sequence[str]) -> dict[str, str]:
+        """Move files that no journal accounts for to `set-aside/`."""
         moved = {path: self._store.set_aside(path) for path in strays}
         disk.sync(self._store.root)
         return {path: f"moved to {self._store.path_of(aside)}" for path, aside in moved.items()}
 
     def logged(self, findings: Sequence[Finding], repairs: dict[str, str]) -> list[Finding]:
-        """The findings with their repairs, which are in the log when this returns."""
+        """Attach each repair to its finding, and write them to the log."""
         mended = [replace(finding, repair=repairs.get(finding.path)) for finding in findings]
         self._log.write("repair", (asdict(finding) for finding in mended if finding.repair))
         return mended
 
 
 @contextmanager
-def repairing(
-    store: Store, source: Path | None, catalogue: Catalogue, log: Log
+def open_repairer(
+    store: Store, source: Path | None, inventory: Inventory, log: Log
 ) -> Iterator[Repairer | None]:
-    """Hold the store as its only writer, if there is a `source` to repair from."""
+    """Hold the store as its only writer, and yield a `Repairer`. None without a `source`."""
     if source is None:
         yield None
         return
@@ -80,7 +88,7 @@ def repairing(
     if other.id != store.id:
         raise UsageError(f"{source} is another archive's store, and no copy of {store.root}.")
     with store.writing("verify"):
-        yield Repairer(store, other, catalogue, log)
+        yield Repairer(store, other, inventory, log)
 
 
 def _replaced(source: str, aside: str) -> str:

@@ -1,19 +1,21 @@
-"""Which journals a replica is to get. Its chain must be the start of ours."""
+"""Decides which journals a replica is to get. Its chain must be the start of ours."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from archec.custody.audit.inventory import Catalogue
+from archec.custody.audit.inventory import Inventory
 from archec.errors import StoreError
 from archec.progress import Progress
 from archec.store import audit
-from archec.store.chain import Break, Link, breaks, read_link, witnesses_in
+from archec.store.chain import Break, Link, breaks, read_link, seals_known_to
 from archec.store.journal import Journal
 from archec.store.store import Store
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What one replication has to copy."""
+
     last: Link | None
     """The replica's newest journal."""
     links: Sequence[Link]
@@ -21,16 +23,17 @@ class Plan:
     breaks: Sequence[Break]
 
 
-def plan(store: Store, replica: Store, catalogue: Catalogue, progress: Progress) -> Plan:
-    witnesses = audit.read_head(store).witnesses
+def plan(store: Store, replica: Store, inventory: Inventory, progress: Progress) -> Plan:
+    """Check the journals that the replica lacks, and list their files in `inventory`."""
+    known_seals = audit.read_head(store).known_seals
     ours, last = store.journals(), _newest(replica)
     have = last.sequence if last else 0
     new = [journal for journal in ours if journal.sequence > have]
     progress.stage("Checking journals", len(new))
-    links = [catalogue.read(store, journal, progress) for journal in new]
+    links = [inventory.read(store, journal, progress) for journal in new]
     if last:
         _refuse_unless_start(store, replica, last, ours, links)
-    broken = breaks(links, witnesses, first=have + 1)
+    broken = breaks(links, known_seals, first=have + 1)
     end = broken[0].sequence if broken else have + len(links) + 1
     if links and not links[-1].journal.packed:
         links.pop()  # Even if it has its seal by now, its writer is about to replace the file.
@@ -38,6 +41,7 @@ def plan(store: Store, replica: Store, catalogue: Catalogue, progress: Progress)
 
 
 def _newest(replica: Store) -> Link | None:
+    """Read the replica's newest journal, and refuse a replica whose chain is broken."""
     journals = replica.journals()
     if not journals:
         return None
@@ -57,8 +61,12 @@ def _newest(replica: Store) -> Link | None:
 def _refuse_unless_start(
     store: Store, replica: Store, last: Link, ours: Sequence[Journal], later: Sequence[Link]
 ) -> None:
-    """The newest hash covers all before it. Our next journal names it, or else we work it out."""
-    if vouching := [w for w in witnesses_in(later) if w.sequence == last.sequence]:
+    """Refuse a replica whose history is not the start of ours.
+
+    Its newest hash covers all before it, so that one is enough. Our next journal names it; if there
+    is no next one, we hash our own.
+    """
+    if vouching := [seal for seal in seals_known_to(later) if seal.sequence == last.sequence]:
         fault = "" if vouching[0].accepts(last) else "differs from ours"
     elif own := next((j for j in ours if j.sequence == last.sequence), None):
         link = read_link(store, own)

@@ -1,4 +1,8 @@
-"""Keeping a replica: sealed journals only, each after its objects, and nothing that is damaged."""
+"""Makes or updates a replica in another folder.
+
+Only sealed journals are copied, each after its objects, so the replica is a sound store at every
+moment. Nothing damaged is copied.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -6,7 +10,7 @@ from pathlib import Path
 
 from archec.batches import SIZE
 from archec.custody.audit.hashes import is_sound
-from archec.custody.audit.inventory import Catalogue, Name, cataloguing
+from archec.custody.audit.inventory import Inventory, Name, temporary_inventory
 from archec.custody.copier import Copier
 from archec.custody.replica_plan import Plan, plan
 from archec.custody.results import ReplicateSummary
@@ -25,15 +29,16 @@ _SHOWN = 20
 def replicate(
     store: Store, dest: Path, progress: Progress, stop: Callable[[], bool]
 ) -> ReplicateSummary:
+    """Copy to `dest` the sealed runs that it lacks."""
     replica = _open(store, dest)
     try:
         with (
             replica.writing("replicate"),
-            cataloguing() as catalogue,
-            intake.taking_in(replica) as staging,
+            temporary_inventory() as inventory,
+            intake.open_intake(replica) as incoming,
         ):
-            copier = Copier(replica, store, catalogue, staging)
-            return _Replication(store, replica, catalogue, copier, progress, stop).run()
+            copier = Copier(replica, store, inventory, incoming)
+            return _Replication(store, replica, inventory, copier, progress, stop).run()
     except OSError as error:
         raise StoreError(
             f"cannot write to the replica {dest}: {error.strerror or error}. What it has is "
@@ -51,16 +56,18 @@ def _open(store: Store, dest: Path) -> Store:
 
 
 class _Replication:
+    """One pass over a replica. It keeps the counts, so that a stop can still report them."""
+
     def __init__(
         self,
         store: Store,
         replica: Store,
-        catalogue: Catalogue,
+        inventory: Inventory,
         copier: Copier,
         progress: Progress,
         stop: Callable[[], bool],
     ) -> None:
-        self._store, self._replica, self._catalogue = store, replica, catalogue
+        self._store, self._replica, self._inventory = store, replica, inventory
         self._copier, self._progress = copier, Stoppable(progress, stop)
         self._wanted = audit.read_wanted(replica)
         self._journals = self._files = 0
@@ -74,9 +81,9 @@ class _Replication:
             ended = True
         newest, attention = self._newest, self._attention()
         summary = ReplicateSummary(
-            self._journals,
-            self._files,
-            self._copier.bytes_copied,
+            journals=self._journals,
+            files=self._files,
+            bytes_copied=self._copier.bytes_copied,
             seal=newest.seal.whole if newest and newest.seal else None,
             complete=ended and not attention,
             attention=attention,
@@ -85,33 +92,34 @@ class _Replication:
         return summary
 
     def _copy_all(self) -> None:
-        catalogue, progress = self._catalogue, self._progress
-        self._plan = plan(self._store, self._replica, catalogue, progress)
+        inventory, progress = self._inventory, self._progress
+        self._plan = plan(self._store, self._replica, inventory, progress)
         self._newest = self._plan.last
-        if self._wanted or catalogue.has_links():
+        if self._wanted or inventory.has_links():
             self._read_earlier()
-        catalogue.finish()
+        inventory.finish()
         if not (self._wanted or self._plan.links):
             return
-        progress.stage("Copying", sum(len(catalogue.ids[k.sequence]) for k in self._plan.links))
+        progress.stage("Copying", sum(len(inventory.ids[k.sequence]) for k in self._plan.links))
         if self._wanted:
-            self._copy(filter(None, map(catalogue.named, sorted(self._wanted))))
+            self._copy(filter(None, map(inventory.named, sorted(self._wanted))))
         for link in self._plan.links:
             copy = intake.receive_journal(self._replica, link.journal)
             if read_link(self._replica, copy).seal != link.seal:
                 raise StoreError(f"{link.journal.path} did not arrive whole. Run `archec verify`.")
-            self._copy(catalogue.within(catalogue.ids[link.sequence]))
+            self._copy(inventory.within(inventory.ids[link.sequence]))
             intake.publish_journal(self._replica, copy)
             self._journals += 1
             self._newest = link
 
     def _read_earlier(self) -> None:
-        """They say where the replica has the bytes that new names share."""
+        """List the replica's own files too, so that new names can link to bytes that it has."""
         for journal in self._replica.journals():
-            if self._catalogue.read(self._replica, journal, self._progress).fault:
-                self._catalogue.forget(journal.sequence)
+            if self._inventory.read(self._replica, journal, self._progress).fault:
+                self._inventory.forget(journal.sequence)
 
     def _copy(self, names: Iterable[Name]) -> None:
+        """Copy files in batches. One without a sound copy is noted, and tried again next time."""
         batch: list[str] = []
         size = 0
         try:

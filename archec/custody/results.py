@@ -1,10 +1,12 @@
-"""What an audit and a replication report."""
+"""What an audit and a replication report. These are part of the public API."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
 
 class Fault(StrEnum):
+    """The kinds of thing that an audit can find wrong."""
+
     MISSING = "missing"
     """A journalled file or symlink is not there."""
     DAMAGED = "damaged"
@@ -21,6 +23,8 @@ class Fault(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that is wrong, with its repair if one was made."""
+
     fault: Fault
     path: str
     """In the store; or, for the index, a collection and an id."""
@@ -33,6 +37,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class VerifySummary:
+    """The result of an audit."""
+
     journals: int
     seal: str | None
     """The SHA-256 of the newest sealed journal, unpacked, if the chain is sound."""
@@ -56,6 +62,8 @@ class VerifySummary:
 
 @dataclass(frozen=True)
 class ReplicateSummary:
+    """The result of one replication."""
+
     journals: int
     """Those that were copied now."""
     files: int

@@ -1,4 +1,7 @@
-"""`audit/`: this copy's own checks and repairs, which stand outside the journal's chain."""
+"""The records in `audit/`: when each part of this copy was checked, and what was repaired.
+
+They are not journalled, because each replica has audits of its own.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -9,7 +12,7 @@ from typing import TypeVar
 import msgspec
 
 from archec import tists
-from archec.store.chain import Witness
+from archec.store.chain import KnownSeal
 from archec.store.store import Store
 
 CHECKS = "checks.jsonl"
@@ -21,6 +24,8 @@ T = TypeVar("T")
 
 
 class Head(msgspec.Struct, frozen=True):
+    """The last audit's result, small enough for `status` to read on every call."""
+
     oldest_check: int | None = None
     sequence: int = 0
     seal: str = ""
@@ -29,11 +34,14 @@ class Head(msgspec.Struct, frozen=True):
     """What the last audit found and did not repair."""
 
     @property
-    def witnesses(self) -> list[Witness]:
-        return [Witness(f"audit/{CHECKS}", self.sequence, self.seal)] if self.seal else []
+    def known_seals(self) -> list[KnownSeal]:
+        """The seal that the last audit remembered, if it saw a sound chain."""
+        return [KnownSeal(f"audit/{CHECKS}", self.sequence, self.seal)] if self.seal else []
 
 
 class Checks(msgspec.Struct):
+    """The audit's progress through the store, from which the next slice goes on."""
+
     checked: dict[str, int] = msgspec.field(default_factory=dict)
     """When each part of the store was last checked, in the order of checking."""
     suspect: set[str] = msgspec.field(default_factory=set)
@@ -64,17 +72,18 @@ def write_wanted(store: Store, wanted: set[str]) -> None:
 
 
 def oldest_check(store: Store) -> int | None:
-    """Every stored file was written or verified at this tist or later."""
+    """Return the tist since which every stored file has been written or verified."""
     return read_head(store).oldest_check or next((j.tist for j in store.journals()), None)
 
 
 class Log:
-    """One command's log: JSON Lines, appended to and never changed."""
+    """The log of one audit or replication, as JSON Lines. It is only ever appended to."""
 
     def __init__(self, store: Store, command: str) -> None:
         self.path = store.audit / f"{tists.now()}-{command}.jsonl"
 
     def write(self, event: str, entries: Iterable[Mapping[str, object]]) -> None:
+        """Append one line of kind `event` for each entry, durably."""
         head = {"event": event, "tist": tists.now()}
         self.path.parent.mkdir(exist_ok=True)
         with self.path.open("ab") as file:
@@ -84,6 +93,7 @@ class Log:
 
 
 def _read(path: Path, kind: type[T], line: int) -> T | None:
+    """Decode one line of a file. None if it is missing or damaged, which only costs checks."""
     with suppress(OSError, ValueError), path.open("rb") as file:
         for _ in range(line):
             file.readline()
@@ -92,6 +102,7 @@ def _read(path: Path, kind: type[T], line: int) -> T | None:
 
 
 def _write(path: Path, lines: list[object]) -> None:
+    """Replace a file in one step, so that a reader never sees half of it."""
     # Not by way of tmp/, which a gathering may clear at any moment.
     temporary = path.with_suffix(".new")
     path.parent.mkdir(exist_ok=True)

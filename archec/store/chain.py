@@ -1,4 +1,4 @@
-"""The hash chain: each journal matches its seal, and the next one names its hash."""
+"""Checks the hash chain: each journal matches its seal, and the next one names its hash."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,14 +7,16 @@ from archec.store.journal import DamagedJournal, Journal, Seal
 from archec.store.store import Store
 
 _MAX_GAP = 1000
+"""The most missing journals to list in a row. A misnamed file could imply millions."""
 
 
 @dataclass(frozen=True)
 class Link:
-    """One journal, read to its end. With neither `seal` nor `fault`, it is open."""
+    """What reading one journal to its end showed. With neither `seal` nor `fault`, it is open."""
 
     journal: Journal
     previous: str | None = None
+    """The hash that it names for the journal before."""
     seal: Seal | None = None
     fault: str = ""
 
@@ -27,30 +29,39 @@ class Link:
         return f"journal/{self.journal.path.name}"
 
     def has(self, sha256: str) -> bool:
+        """Whether this is one of the journal's two hashes: with its seal line, or without."""
         return self.seal is not None and sha256 in (self.seal.whole, self.seal.lines)
 
 
 @dataclass(frozen=True)
-class Witness:
-    """Something that has seen a journal. The chain alone cannot show that its end was cut off."""
+class KnownSeal:
+    """A journal's hash as something else remembers it: the next journal, an audit or the index.
+
+    The chain alone cannot show that its newest journals were removed or rewritten.
+    """
 
     who: str
+    """What remembers it, in words for a message."""
     sequence: int
     sha256: str
     """Empty if the journal was open then."""
 
     def accepts(self, link: Link) -> bool:
+        """Whether the journal is still the one that was remembered."""
         return not self.sha256 or link.has(self.sha256)
 
 
 @dataclass(frozen=True)
 class Break:
+    """A journal that is missing, damaged or not the one that the chain names."""
+
     sequence: int
     path: str
     fault: str
 
 
 def read_link(store: Store, journal: Journal, take: Callable[[bytes], object] = len) -> Link:
+    """Read a journal and check it against its seal. `take` gets each block of lines on the way."""
     try:
         seal = journal.seal(take)
         header = journal.header()
@@ -65,25 +76,25 @@ def read_link(store: Store, journal: Journal, take: Callable[[bytes], object] = 
     return Link(journal, header.previous, seal)
 
 
-def witnesses_in(links: Sequence[Link]) -> list[Witness]:
-    """What each journal says of the one before it."""
+def seals_known_to(links: Sequence[Link]) -> list[KnownSeal]:
+    """Collect what each of these journals says of the one before it."""
     return [
-        Witness(f"journal {link.sequence}", link.sequence - 1, link.previous)
+        KnownSeal(f"journal {link.sequence}", link.sequence - 1, link.previous)
         for link in links
         if link.previous
     ]
 
 
-def breaks(links: Sequence[Link], witnesses: Sequence[Witness], first: int = 1) -> list[Break]:
-    """All that is wrong with a store's journals from `first` on, in order."""
-    seen: dict[int, list[Witness]] = {}
-    for witness in (*witnesses_in(links), *witnesses):
-        seen.setdefault(witness.sequence, []).append(witness)
+def breaks(links: Sequence[Link], known_seals: Sequence[KnownSeal], first: int = 1) -> list[Break]:
+    """List all that is wrong with a store's journals, from number `first` on."""
+    seen: dict[int, list[KnownSeal]] = {}
+    for known in (*seals_known_to(links), *known_seals):
+        seen.setdefault(known.sequence, []).append(known)
     found: list[Break] = []
     following = first
     for link in links:
         found += _missing(following, link.sequence, "the chain has a gap")
-        doubters = [w.who for w in seen.get(link.sequence, ()) if not w.accepts(link)]
+        doubters = [k.who for k in seen.get(link.sequence, ()) if not k.accepts(link)]
         fault = link.fault
         if link.sequence < following:
             fault = "another journal has the same number"
@@ -94,7 +105,7 @@ def breaks(links: Sequence[Link], witnesses: Sequence[Witness], first: int = 1) 
         if fault:
             found.append(Break(link.sequence, link.path, fault))
         following = link.sequence + 1
-    if last := max(witnesses, key=lambda witness: witness.sequence, default=None):
+    if last := max(known_seals, key=lambda known: known.sequence, default=None):
         found += _missing(following, last.sequence + 1, f"{last.who} knows journal {last.sequence}")
     return found
 

@@ -1,4 +1,4 @@
-"""Copying stored files out, each checked against its hash as it is written."""
+"""Copies stored files out of the store, and checks each against its hash as it is written."""
 
 import errno
 import hashlib
@@ -13,20 +13,22 @@ Order = tuple[str, str, int, str]
 
 
 class ImpossibleName(Exception):
-    pass
+    """The destination's file system accepts none of the names that a copy could have."""
 
 
 def copy_out(
     place: str, sha256: str, mtime: int, dest: str, names: Callable[[bytes], Iterable[str]]
 ) -> tuple[str, int | None]:
-    """Copy to the first free one of `names`, which gets the file's start.
+    """Copy the stored file at `place` into `dest`, under the first free one of `names`.
 
-    Returns the name and the size, which is None if the bytes were unsound and no copy was left.
+    `names` gets the file's first bytes, to choose an extension. Returns the name and the size. The
+    size is None if the bytes did not match `sha256`, and no copy is left then.
     """
     chunks = _readable(place)
     chunk = next(chunks, b"")
     name, descriptor = _create(dest, names(chunk[:4096]))
     digest, size = hashlib.sha256(), 0
+    target = f"{dest}/{paths.to_os(name)}"
     try:
         while chunk:
             digest.update(chunk)
@@ -34,16 +36,19 @@ def copy_out(
             disk.write_all(descriptor, chunk)
             chunk = next(chunks, b"")
         os.utime(descriptor, (mtime, mtime))
+    except BaseException:
+        os.unlink(target)  # A file cut off by a full disk would pass for the document.
+        raise
     finally:
         os.close(descriptor)
     if digest.hexdigest() == sha256:
         return name, size
-    os.unlink(f"{dest}/{paths.to_os(name)}")
+    os.unlink(target)
     return name, None
 
 
 def copy_all(dest: str, orders: Sequence[Order]) -> list[int]:
-    """For a worker process. Returns the positions of the orders that failed."""
+    """Copy a batch of files, in a worker process. Returns the positions of those that failed."""
 
     def works(place: str, sha256: str, mtime: int, name: str) -> bool:
         try:
@@ -55,6 +60,7 @@ def copy_all(dest: str, orders: Sequence[Order]) -> list[int]:
 
 
 def _create(dest: str, names: Iterable[str]) -> tuple[str, int]:
+    """Create the first of `names` that is not taken, and return it with its descriptor."""
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
     for name in names:
         if not paths.is_inside(name):
@@ -75,7 +81,7 @@ def _create(dest: str, names: Iterable[str]) -> tuple[str, int]:
 
 
 def _readable(path: str) -> Iterator[bytes]:
-    """As much of a file as can be read. The hash tells whether that was all."""
+    """Yield as much of a file as can be read. The hash then tells whether that was all."""
     try:
         yield from disk.chunks(path)
     except OSError:

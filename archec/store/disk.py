@@ -1,4 +1,4 @@
-"""Reading and writing files with the care that an archive needs."""
+"""Low-level file operations: syncing, writing without overwriting, linking and hashing."""
 
 import ctypes
 import errno
@@ -36,6 +36,7 @@ def sync(folder: Path) -> None:
 
 
 def write_new(path: str | Path, data: bytes, mode: int = READ_ONLY) -> None:
+    """Write a file that must not exist yet."""
     descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
     try:
         write_all(descriptor, data)
@@ -44,12 +45,13 @@ def write_new(path: str | Path, data: bytes, mode: int = READ_ONLY) -> None:
 
 
 def write_all(descriptor: int, data: bytes) -> None:
+    """Write all of `data`, since one system call may take only part of it."""
     while data:
         data = data[os.write(descriptor, data) :]
 
 
 def link_or_copy(source: str | Path, target: str | Path) -> bool:
-    """Hard-link if that can be done, and say whether it could."""
+    """Make a hard link, or a copy where the file system refuses one. True if it is a link."""
     try:
         os.link(source, target)
     except OSError as error:
@@ -62,7 +64,7 @@ def link_or_copy(source: str | Path, target: str | Path) -> bool:
 
 
 def chunks(path: str | Path) -> Iterator[bytes]:
-    """A regular file's bytes. A symlink is not followed, and a pipe or device is not read."""
+    """Yield a regular file's bytes. A symlink is not followed, and a pipe or device is refused."""
     descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
     try:
         if not stat.S_ISREG(os.fstat(descriptor).st_mode):
@@ -74,7 +76,7 @@ def chunks(path: str | Path) -> Iterator[bytes]:
 
 
 def sha256_of(path: str | Path) -> str | None:
-    """A file's SHA-256, or None if it is missing or cannot be read."""
+    """Hash a file. Returns None if it is missing or cannot be read."""
     digest = hashlib.sha256()
     try:
         for chunk in chunks(path):

@@ -1,6 +1,6 @@
-"""Taking journalled files in from another copy: for a replica, or for a repair.
+"""Brings files that are already journalled into a store, for a replica or for a repair.
 
-Each is a new file, hashed as it is written. What stood at its path goes to `set-aside/`.
+Each is written as a new file and hashed on the way. What stood at its path goes to `set-aside/`.
 """
 
 import hashlib
@@ -21,6 +21,8 @@ _STAGED = "intake-"
 
 
 class Intake:
+    """A batch of incoming files. They are staged in `tmp/` until `place` moves them all."""
+
     def __init__(self, store: Store, folder: str) -> None:
         self._store = store
         self._temporaries = (f"{folder}/{number}" for number in itertools.count())
@@ -37,12 +39,13 @@ class Intake:
         return None
 
     def link(self, path: str, twin: str) -> None:
-        """Stage for `path` the bytes of the sound or staged file at the path `twin`."""
+        """Stage for `path` a hard link to `twin`, a sound or staged file with the same bytes."""
         temporary = next(self._temporaries)
         disk.link_or_copy(self._moves.get(twin) or self._store.locate(twin), temporary)
         self._moves[path] = temporary
 
     def symlink(self, path: str, target: str) -> None:
+        """Stage a symlink for `path`."""
         self._moves[path] = next(self._temporaries)
         os.symlink(target, self._moves[path])
 
@@ -60,8 +63,8 @@ class Intake:
 
 
 @contextmanager
-def taking_in(store: Store) -> Iterator[Intake]:
-    """The caller holds the store."""
+def open_intake(store: Store) -> Iterator[Intake]:
+    """Begin taking files in, and clear what a killed intake left. The caller holds the store."""
     for left in store.tmp.glob(f"{_STAGED}*"):
         shutil.rmtree(left)
     with tempfile.TemporaryDirectory(prefix=_STAGED, dir=store.tmp) as folder:
@@ -69,7 +72,10 @@ def taking_in(store: Store) -> Iterator[Intake]:
 
 
 def receive_journal(store: Store, journal: Journal) -> Journal:
-    """Copy a journal into `tmp/`, where it accounts for its objects while they come in."""
+    """Copy another store's journal into `tmp/`.
+
+    While it waits there, an audit knows that the objects which arrive before it are no strays.
+    """
     folder = store.tmp / _INCOMING
     folder.mkdir(exist_ok=True)
     copy = Journal(folder, journal.sequence, journal.tist, journal.packed)
@@ -81,6 +87,7 @@ def receive_journal(store: Store, journal: Journal) -> Journal:
 
 
 def incoming_journals(store: Store) -> list[Journal]:
+    """List the journals that were received and are not yet in the chain."""
     try:
         return journals(store.tmp / _INCOMING)
     except FileNotFoundError:
@@ -93,6 +100,7 @@ def publish_journal(store: Store, copy: Journal) -> str:
     disk.sync(store.root)
     former = _replace(store, f"journal/{copy.path.name}", str(copy.path))
     disk.sync(store.root)
+    # An unpacked file of the same run is an earlier state of it.
     other = f"journal/{(copy.plain if copy.packed else copy.gzipped).name}"
     if os.path.lexists(store.locate(other)):
         former = store.path_of(store.set_aside(other))
@@ -100,7 +108,7 @@ def publish_journal(store: Store, copy: Journal) -> str:
 
 
 def places_aside(store: Store, path: str) -> Iterator[str]:
-    """Where a file that once stood at `path` may lie now."""
+    """Yield the places in `set-aside/` that hold a former occupant of `path`, newest first."""
     with suppress(OSError):
         for folder in sorted((store.root / ASIDE).iterdir(), reverse=True):
             if os.path.lexists(place := f"{folder}/{paths.to_os(path)}"):
@@ -108,7 +116,7 @@ def places_aside(store: Store, path: str) -> Iterator[str]:
 
 
 def _copy(source: str, target: str) -> str | None:
-    """The SHA-256 of what was copied, or None if the source failed. A failed write is raised."""
+    """Copy a file and return its SHA-256, or None if it cannot be read. A failed write raises."""
     digest = hashlib.sha256()
     descriptor = os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, disk.READ_ONLY)
     try:
@@ -130,6 +138,7 @@ def _copy(source: str, target: str) -> str | None:
 
 
 def _replace(store: Store, path: str, temporary: str) -> str:
+    """Move `temporary` to `path`. Returns where the former occupant went, if there was one."""
     location, former = store.locate(path), ""
     if os.path.lexists(location):
         aside = store.aside(path)
@@ -142,6 +151,7 @@ def _replace(store: Store, path: str, temporary: str) -> str:
     try:
         os.rename(temporary, location)
     except (FileNotFoundError, NotADirectoryError):
+        # A folder on the way is missing, or a file stands where it should be.
         for parent in itertools.accumulate(path.split("/")[:-1], "{}/{}".format):
             if not os.path.isdir(folder := store.locate(parent)):
                 if os.path.lexists(folder):

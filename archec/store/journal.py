@@ -1,4 +1,4 @@
-"""Reading journals. A reader may do so at any time, also while a run writes one."""
+"""Reads journals. A reader may do so at any time, also while a run is writing one."""
 
 import hashlib
 import io
@@ -26,6 +26,8 @@ _decode = msgspec.json.Decoder(AnyEvent).decode
 
 
 class DamagedJournal(StoreError):
+    """A journal cannot be read, or does not match its seal."""
+
     def __init__(self, journal: "Journal", fault: str) -> None:
         super().__init__(
             f"the journal {journal.path} is damaged: {fault}. "
@@ -36,6 +38,8 @@ class DamagedJournal(StoreError):
 
 @dataclass(frozen=True)
 class Seal:
+    """The two hashes by which a sealed journal is known."""
+
     whole: str
     """The SHA-256 of the whole journal, which the next one names."""
     lines: str
@@ -44,6 +48,8 @@ class Seal:
 
 @dataclass(frozen=True)
 class Journal:
+    """One run's journal: a plain file while the run lasts, and compressed once it is sealed."""
+
     folder: Path
     sequence: int
     tist: int
@@ -63,7 +69,7 @@ class Journal:
         return self.gzipped if self.packed else self.plain
 
     def lines(self) -> Iterator[tuple[bytes, AnyEvent]]:
-        """Each line with its event. An open journal ends at its last whole line."""
+        """Yield each line with its event. An open journal ends at its last whole line."""
         return ((line, event) for _, line, event in self._read(0, ()))
 
     def events(
@@ -76,6 +82,7 @@ class Journal:
         return ((end, event) for end, _, event in self._read(offset, skip))
 
     def header(self) -> Opened:
+        """Read the first line, and check that it fits the file's name."""
         first = next((event for _, event in self.lines()), None)
         if not isinstance(first, Opened):
             raise DamagedJournal(self, "its first line is missing")
@@ -84,7 +91,7 @@ class Journal:
         return first
 
     def blocks(self) -> Iterator[bytes]:
-        """Whole lines, many at a time, and unread where the seal will vouch for them."""
+        """Yield whole lines, many at a time. Those of a sealed journal are not decoded."""
         try:
             if not self.packed:
                 yield from map(b"".join, batched(line for line, _ in self.lines()))
@@ -96,7 +103,7 @@ class Journal:
             raise DamagedJournal(self, f"it cannot be read to its end ({error})") from None
 
     def pick(self, block: bytes, *kinds: str) -> list[AnyEvent]:
-        """The events of these kinds in one of `blocks`. Other lines cost next to nothing."""
+        """Decode the events of these kinds in one of `blocks`. Other lines cost next to nothing."""
         pattern = rb'\n(\{"event":"(?:%s)"[^\n]*)' % "|".join(kinds).encode()
         try:
             return [_event(line + b"\n") for line in re.findall(pattern, b"\n" + block)]
@@ -122,7 +129,7 @@ class Journal:
         return Seal(digest.hexdigest(), seal.sha256)
 
     def sealed_hash(self) -> str:
-        """The SHA-256 of a sealed journal, uncompressed, after checking it against its seal."""
+        """Check a sealed journal, and return the SHA-256 of its uncompressed bytes."""
         if seal := self.seal():
             return seal.whole
         raise DamagedJournal(self, "its seal is missing")
@@ -155,13 +162,13 @@ class Journal:
 
 
 def journals(folder: Path) -> list[Journal]:
-    """The journals in a folder, in order."""
+    """List the journals in a folder, in order."""
     return list(_named(folder, tuple(os.listdir(folder))))
 
 
 @lru_cache(2)
 def _named(folder: Path, names: tuple[str, ...]) -> list[Journal]:
-    """Every commit and every page asks, and there may be many thousands."""
+    """Parse a folder's listing. It is cached, since every commit and page asks for thousands."""
     found: dict[tuple[int, int], bool] = {}
     for name in names:
         if match := _NAME.fullmatch(name):
@@ -175,11 +182,12 @@ def is_journal(name: str) -> bool:
 
 
 def _is_torn(line: bytes) -> bool:
-    """A power cut leaves a tail of zeros, a kill leaves half a line."""
+    """Whether a crash cut this line: a kill leaves half of one, and a power cut leaves zeros."""
     return 0 in line or not line.endswith(b"\n")
 
 
 def _event(line: bytes) -> AnyEvent:
+    """Decode a line, and refuse paths that would lead a repair or a replica out of the store."""
     if not line.endswith(b"\n"):
         raise ValueError("a line has no end")
     event: AnyEvent = _decode(line)

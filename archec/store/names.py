@@ -1,4 +1,4 @@
-"""Where things lie in the store."""
+"""The paths of stored files: a directory for each tist, and a file name for each id."""
 
 import hashlib
 import re
@@ -17,19 +17,20 @@ _RESERVED = (".", "..", SOURCES, SUSPECT)
 
 @lru_cache(64)
 def directory(tist: int) -> str:
-    """1352481230 gives `032/184/2531`."""
+    """Return a tist's directory: 1352481230 gives `032/184/2531`."""
     digits = f"{tist:010}"[::-1]
     return f"{digits[:3]}/{digits[3:6]}/{digits[6:]}"
 
 
 def name(id: str) -> str:
+    """Return the file name for a handle or URL: the id, percent-escaped."""
     # Most ids are plain handles, for which `quote` is slow.
     escaped = id.replace(":", "%3A") if _PLAIN.fullmatch(id) else quote(id, safe="")
     return long_name(id) if len(escaped) > MAX_NAME or escaped in _RESERVED else escaped
 
 
 def long_name(id: str, sha256: str = "") -> str:
-    """The form for a name that is too long or taken, with the id's SHA-256 or the content's."""
+    """Return the name to use when the plain one is too long or taken. It ends in a SHA-256."""
     digest = sha256 or hashlib.sha256(id.encode()).hexdigest()
     return f"{quote(id, safe='')[:_KEPT_OF_LONG_NAME]}+{digest}"
 
@@ -37,7 +38,7 @@ def long_name(id: str, sha256: str = "") -> str:
 def choices(
     folder: str, ids: Sequence[str], sha256: str, folds_case: bool = False
 ) -> Iterator[str]:
-    """The paths to try for some content: each id's name, then the last id's long forms."""
+    """Yield the paths to try for some content: each id's name, then the last id's long form."""
     for id in ids:
         yield f"{folder}/{name(id)}"
         if folds_case:

@@ -1,4 +1,4 @@
-"""Ending long work in good order."""
+"""Ends long work in good order when a signal, a time limit or a full disk asks for it."""
 
 from collections.abc import Callable
 
@@ -7,14 +7,18 @@ from archec.progress import Progress
 
 
 class Stopped(Exception):
-    """The work cannot go on, and what it has done is in order."""
+    """Raised to end the work early. What it has done so far is consistent, and is kept."""
 
     def __init__(self, ending: Ending = Ending.INTERRUPTED) -> None:
         self.ending = ending
 
 
 class Stoppable(Progress):
-    """Ends a long pass that only reports its progress, `grace` reports after `stop` says so."""
+    """A `Progress` that raises `Stopped` once `stop` returns True.
+
+    It lets a long pass be ended although all it knows is how to report progress. `grace` more
+    reports are let through first, so that a pass which is nearly done can finish.
+    """
 
     def __init__(self, inner: Progress, stop: Callable[[], bool], grace: int = 0) -> None:
         self._inner, self._stop, self._grace = inner, stop, grace

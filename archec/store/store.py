@@ -1,4 +1,4 @@
-"""A store: making one, opening one, and being its only writer."""
+"""Opens or makes a store, and locks it for its one writer."""
 
 import json
 import os
@@ -23,7 +23,7 @@ MARKER = "archec.json"
 LOCK = "lock"
 ASIDE = "set-aside"
 FOLDERS = ("journal", "audit", "tmp", ASIDE)
-FURNITURE = frozenset((MARKER, LOCK, "README.txt", *FOLDERS, "lost+found", ".gitkeep"))
+OWN_NAMES = frozenset((MARKER, LOCK, "README.txt", *FOLDERS, "lost+found", ".gitkeep"))
 """What stands at the top of a store besides the directories of objects."""
 
 UPDATE = "update"
@@ -33,11 +33,14 @@ _UPDATE_WAIT = 3600
 
 @dataclass(frozen=True)
 class Store:
+    """The folder `archive/`. Its `id` is shared by all its replicas."""
+
     root: Path
     id: str
 
     @classmethod
     def open(cls, root: Path) -> "Store":
+        """Open the store at `root` without changing anything."""
         try:
             marker = json.loads((root / MARKER).read_bytes())
             version, id = int(marker["format"]), str(marker["id"])
@@ -80,12 +83,13 @@ class Store:
         return journals(self.journal_folder) if self.journal_folder.is_dir() else []
 
     def locate(self, path: str) -> str:
-        """Where a path of the journal is on this machine."""
+        """Turn a path as the journal gives it into a location on this machine."""
         if not paths.is_inside(path):
             raise StoreError(f"the path {path!r} leads out of the store. Run `archec verify`.")
         return f"{self.root}/{paths.to_os(path)}"
 
     def path_of(self, location: Path) -> str:
+        """Turn a location in the store into a path as the journal gives it."""
         return paths.from_os(str(location.relative_to(self.root)))
 
     def free_space(self) -> int:
@@ -121,7 +125,7 @@ class Store:
         return target
 
     def aside(self, path: str) -> Path:
-        """A free place under `set-aside/` for what was at `path`."""
+        """Return a free place under `set-aside/` for the file at `path`."""
         tist = tists.now()
         while os.path.lexists(target := self.root / ASIDE / str(tist) / paths.to_os(path)):
             tist += 1
@@ -131,6 +135,7 @@ class Store:
 
 @contextmanager
 def _writable(root: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that says what to check."""
     try:
         yield
     except OSError as error:
@@ -142,6 +147,7 @@ def _writable(root: Path) -> Iterator[None]:
 
 @contextmanager
 def _locked(root: Path, command: str) -> Iterator[None]:
+    """Hold the writer's lock, and leave our name in it for whoever finds it taken."""
     with _writable(root):
         descriptor = os.open(root / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
     try:
@@ -164,12 +170,13 @@ def _locked(root: Path, command: str) -> Iterator[None]:
 
 
 def _refuse_if_occupied(root: Path) -> None:
+    """Refuse to make a new store in a folder that holds anything else."""
     if (root / MARKER).exists():
         return
     if (root / "journal").is_dir() and (held := journals(root / "journal")):
         content = json.dumps({"format": FORMAT, "id": held[0].header().store})
         raise StoreError(f"{root / MARKER} is missing. Write it again, with the line {content}")
-    if others := sorted(set(os.listdir(root)) - FURNITURE):
+    if others := sorted(set(os.listdir(root)) - OWN_NAMES):
         raise StoreError(
             f"{root} is not a store, and is not empty (it has {others[0]!r}). "
             "Name a new or empty folder."
@@ -177,6 +184,7 @@ def _refuse_if_occupied(root: Path) -> None:
 
 
 def _make(root: Path, id: str) -> None:
+    """Write a new store's files. The marker comes last, so a half-made store is made again."""
     for folder in FOLDERS:
         (root / folder).mkdir(exist_ok=True)
     files = {

@@ -1,4 +1,4 @@
-"""An audit's work, part by part, for as long as there is time."""
+"""Works through an audit's parts, for as long as there is time."""
 
 import time
 from collections import deque
@@ -12,7 +12,7 @@ from archec.batches import batched
 from archec.custody.audit import hashes
 from archec.custody.audit.findings import Findings
 from archec.custody.audit.index_check import IndexAudit
-from archec.custody.audit.inventory import Catalogue
+from archec.custody.audit.inventory import Inventory
 from archec.custody.audit.journal_check import Chain
 from archec.custody.audit.schedule import Kind, Part, Schedule
 from archec.custody.audit.strays import Strays
@@ -32,8 +32,10 @@ _Task = tuple[int, Future[tuple[list[hashes.Flaw], int]]]
 
 @dataclass
 class Audit:
+    """One audit in progress: what it works with, and how far it has got."""
+
     store: Store
-    catalogue: Catalogue
+    inventory: Inventory
     chain: Chain
     schedule: Schedule
     index: IndexAudit
@@ -51,13 +53,15 @@ class Audit:
     _saved: float = field(default_factory=time.monotonic)
 
     def run(self, workers: Workers) -> None:
+        """Check the parts in turn until all are done or the time is up."""
         parts = self.schedule.in_turn()
         if self.deadline is None:
             parts.sort(key=lambda part: part.kind)
         # Without all the journals, neither a file's being stray nor the index can be judged.
         parts = [part for part in parts if part.kind is Kind.OBJECTS or self.chain.is_sound]
         newest = self.chain.newest
-        strays = Strays(self.store, self.catalogue, newest.sequence if newest else 0)
+        strays = Strays(self.store, self.inventory, newest.sequence if newest else 0)
+        # What a person put at the top of the store is left for a person to move.
         self._note_strays(strays.at_the_top(), movable=False)
         if self.index.trouble:
             self._note_index(self.index.trouble)
@@ -73,11 +77,12 @@ class Audit:
                     self._index(next(stretch))
 
     def _time_is_up(self) -> bool:
-        """An audit does one part at least, so that even the shortest ones come round."""
+        """Whether to end now. One part is always done, so that the shortest audits advance."""
         late = self.deadline is not None and time.monotonic() >= self.deadline
         return self.stop() or (late and self._started)
 
     def _objects(self, parts: Sequence[Part], workers: Workers) -> None:
+        """Hash the files of these parts on the workers, keeping a few parts ahead."""
         self.progress.stage("Checking files", sum(len(part.ids) for part in parts))
         waiting: deque[tuple[Part, list[_Task]]] = deque()
         with workers.threads() as executor:
@@ -85,7 +90,7 @@ class Audit:
                 if self._time_is_up():
                     break
                 self._started = True
-                batches = batched(self.catalogue.first_held_within(part.ids), 10_000)
+                batches = batched(self.inventory.first_held_within(part.ids), 10_000)
                 tasks = [(len(b), executor.submit(hashes.check, self.store, b)) for b in batches]
                 waiting.append((part, tasks))
                 if len(waiting) > workers.count * _TASKS_FOR_A_WORKER:
@@ -94,6 +99,7 @@ class Audit:
                 self._collect(*waiting.popleft())
 
     def _collect(self, part: Part, tasks: Sequence[_Task]) -> None:
+        """Wait for one part's results, and note or repair what is wrong."""
         problems = self.findings.problems
         for count, task in tasks:
             try:
@@ -124,7 +130,7 @@ class Audit:
             self._finish(part, problems)
 
     def _note_strays(self, paths: Sequence[str], movable: bool = True) -> None:
-        """What a person put at the top of the store is left for a person to move."""
+        """Report stray files, and set them aside in a repair if they are `movable`."""
         found = [Finding(Fault.STRAY, path, "no journal accounts for it") for path in paths]
         if self.repairer and movable:
             found = self.repairer.logged(found, self.repairer.strays(paths))
@@ -150,6 +156,7 @@ class Audit:
             self.findings.add(finding)
 
     def _finish(self, part: Part, problems_before: int) -> None:
+        """Record that a part was checked, and save the progress from time to time."""
         self._started = True
         self.done.add(part.key)
         self.schedule.done(part, sound=self.findings.problems == problems_before)

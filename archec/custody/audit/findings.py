@@ -1,4 +1,4 @@
-"""An audit's findings, however many, and the handles that each affects."""
+"""Collects an audit's findings on disk, and traces each to the handles that it affects."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -27,6 +27,8 @@ WITH RECURSIVE behind (url, subject) AS (
 
 
 class Findings:
+    """The findings of one audit. A failed disk can give millions, so they are kept in SQLite."""
+
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self.problems = self.repaired = 0
@@ -34,7 +36,7 @@ class Findings:
         """The kinds that are not repaired."""
 
     def add(self, finding: Finding, subject: str | None = None) -> None:
-        """`subject` is the stored file whose handles it affects."""
+        """Note a finding. `subject` is the stored file whose handles it affects."""
         detail = finding.detail.encode(errors="backslashreplace").decode()
         row = finding.fault.value, finding.path, detail, finding.repair, subject
         self._db.execute("INSERT INTO findings VALUES (?, ?, ?, ?, ?)", row)
@@ -45,7 +47,7 @@ class Findings:
             self.faults.add(finding.fault)
 
     def __iter__(self) -> Iterator[Finding]:
-        """Those that are not repaired come first."""
+        """Yield the findings with their handles, those that are not repaired first."""
         rows = self._db.execute("SELECT * FROM findings ORDER BY repair IS NOT NULL, rowid")
         query = f"SELECT handle FROM handles WHERE subject = ? LIMIT {MAX_HANDLES}"
         for fault, path, detail, repair, subject in rows:
@@ -53,7 +55,11 @@ class Findings:
             yield Finding(Fault(fault), path, detail, handles, repair)
 
     def trace(self, journals: Sequence[Journal], progress: Progress) -> None:
-        """Find the handles, from the journals: the index may be as damaged as the store."""
+        """Find the handles that the damaged files belong to.
+
+        This reads the journals, since the index may be as damaged as the store: first from files to
+        the URLs that gave them, then from URLs and files to templates.
+        """
         db = self._db
         if not db.execute("SELECT 1 FROM findings WHERE subject NOT NULL").fetchone():
             return
@@ -77,7 +83,7 @@ class Findings:
 
 
 @contextmanager
-def collecting() -> Iterator[Findings]:
+def temporary_findings() -> Iterator[Findings]:
     with scratch(_SCHEMA) as db:
         yield Findings(db)
 

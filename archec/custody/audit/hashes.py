@@ -1,4 +1,4 @@
-"""Checking files and symlinks against their names. This is what the workers run."""
+"""Checks stored files and symlinks against the journal. This is what an audit's workers run."""
 
 import os
 import stat
@@ -13,13 +13,15 @@ from archec.store.store import Store
 
 @dataclass(frozen=True)
 class Flaw:
+    """A file or symlink that is not as journalled."""
+
     name: Name
     fault: Fault
     detail: str
 
 
 def check(store: Store, names: Sequence[Name]) -> tuple[list[Flaw], int]:
-    """The flaws, and how many bytes were read. Hard-linked bytes are read once."""
+    """Return the flaws among `names`, and how many bytes were read. Hard links are read once."""
     if not store.journal_folder.is_dir():
         # On a machine that lacks the store, every file would pass for missing.
         raise FileNotFoundError(2, "No store here", str(store.root))

@@ -1,4 +1,4 @@
-"""The index's part in an audit: a witness of the newest journal, and a thing to check."""
+"""Checks the index against the journal, and asks it which journal is the newest."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -10,7 +10,7 @@ from archec.errors import ArchecError, BusyError
 from archec.index import comparison, sync
 from archec.index.documents import Position
 from archec.progress import Progress
-from archec.store.chain import Witness
+from archec.store.chain import KnownSeal
 from archec.store.store import Store
 from archec.workspace import Workspace
 
@@ -21,7 +21,11 @@ _TROUBLE = (ArchecError, msgspec.MsgspecError, ValueError, LookupError)
 
 
 class IndexAudit:
-    """Make it before listing the journals, so that it cannot know a later one than those."""
+    """The index as an audit sees it.
+
+    Make it before listing the journals. Otherwise a gathering could add a journal in between, and
+    the index would know one that seems to be missing.
+    """
 
     def __init__(self, workspace: Workspace, store: Store) -> None:
         self._workspace, self._store = workspace, store
@@ -43,16 +47,19 @@ class IndexAudit:
     def exists(self) -> bool:
         return self._position is not None
 
-    def witnesses(self, after: int) -> list[Witness]:
-        """Only where there is no better one, since the index is the likelier to be wrong."""
+    def known_seals(self, after: int) -> list[KnownSeal]:
+        """Return the newest seal that the index has read, if it is later than journal `after`.
+
+        For earlier journals there is better evidence, and the index is the likelier to be wrong.
+        """
         position = self._position
         latest = max([after + 1, *(journal.sequence for journal in self._store.journals())])
         if position and position.sequence >= latest:
-            return [Witness("the index", position.sequence, position.sha256)]
+            return [KnownSeal("the index", position.sequence, position.sha256)]
         return []
 
     def compare(self, progress: Progress, time_is_up: Callable[[], bool]) -> list[Finding]:
-        """Raises `Stopped` or `BusyError` if it does not get to the end."""
+        """List the wrong documents. Raises `Stopped` or `BusyError` if it is cut short."""
         try:
             return list(self._differences(progress, time_is_up))
         except BusyError:
@@ -61,12 +68,13 @@ class IndexAudit:
             return [_unusable(error)]
 
     def start_over(self) -> None:
+        """Drop a half-built comparison, which may stem from a journal that was since replaced."""
         if self.exists:
             with self._workspace.connected(self._store) as connection:
                 comparison.discard(connection)
 
     def rebuild(self) -> str | None:
-        """What was done, or None if this is no cure."""
+        """Rebuild the index, and say so in words for the report. None if that is no cure."""
         if self.is_foreign:
             return None
         try:

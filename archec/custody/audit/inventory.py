@@ -1,4 +1,4 @@
-"""What the journals say that a store holds, in a throw-away database. No index is needed."""
+"""Lists the files that the journals say a store holds, in a throw-away database."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator
@@ -35,7 +35,9 @@ class Name(NamedTuple):
     linked: bool
 
 
-class Catalogue:
+class Inventory:
+    """The journalled names, to look up by journal, by path or by content. No index is needed."""
+
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._end = 0
@@ -68,22 +70,26 @@ class Catalogue:
         return link
 
     def forget(self, sequence: int) -> None:
-        """A damaged journal is no measure of anything."""
+        """Drop a journal's names, because it is damaged and they may be wrong."""
         if ids := self.ids.pop(sequence, None):
             self._db.execute("DELETE FROM names WHERE id BETWEEN ? AND ?", (ids[0], ids[-1]))
 
     def finish(self) -> None:
-        """Sort what was read. Names that are read after this only account for files."""
+        """Prepare for look-ups. Names read after this are not checked, but are no strays."""
         self._db.executescript(_KEYS)
         self._end = max((ids.stop for ids in self.ids.values()), default=0)
 
     def within(self, ids: range) -> Iterator[Name]:
+        """Yield the names with these ids, in journal order."""
         for start in ids[::SIZE]:
             end = min(start + SIZE, ids.stop)
             yield from self._names("names n WHERE id >= ? AND id < ? ORDER BY id", start, end)
 
     def first_held_within(self, ids: range) -> Iterator[Name]:
-        """These symlinks, and every name of the bytes that came first among these names."""
+        """Yield the symlinks with these ids, and every name of the bytes that first came with them.
+
+        All hard links to one file thus fall into the same part, and its bytes are read once.
+        """
         yield from self._names(
             "names n WHERE id >= ? AND id < ? AND target != ''", ids.start, ids.stop
         )
@@ -98,17 +104,17 @@ class Catalogue:
         )
 
     def twins(self, name: Name) -> list[Name]:
-        """Other names of the same bytes: the nearest earlier ones, then the latest."""
+        """List other names of the same bytes: the nearest earlier ones, then the latest."""
         query = "names n WHERE sha256 = ? AND id {} ? ORDER BY id DESC LIMIT ?"
         values = bytes.fromhex(name.sha256), name.id, _MAX_TWINS
         return [twin for side in "<>" for twin in self._names(query.format(side), *values)]
 
     def named(self, path: str) -> Name | None:
-        """The last word on a path."""
+        """Return the latest entry for a path."""
         return next(iter(self._names("names n WHERE path = ? ORDER BY id DESC", path)), None)
 
     def unknown(self, paths: Iterable[str]) -> list[str]:
-        """Those of `paths` that are no name, and have none below them."""
+        """Return those of `paths` that no journal names, nor any file below them."""
         exact = "SELECT 1 FROM names WHERE path = ?"
         below = "SELECT 1 FROM names WHERE path > ?1 || '/' AND path < ?1 || '0'"
         ask = self._db.execute
@@ -122,6 +128,6 @@ class Catalogue:
 
 
 @contextmanager
-def cataloguing() -> Iterator[Catalogue]:
+def temporary_inventory() -> Iterator[Inventory]:
     with scratch(_SCHEMA) as db:
-        yield Catalogue(db)
+        yield Inventory(db)

@@ -1,4 +1,4 @@
-"""The parts of an audit, and whose turn it is: the longest unchecked go first."""
+"""Divides an audit into parts, and puts the longest unchecked first."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from archec import tists
-from archec.custody.audit.inventory import Catalogue
+from archec.custody.audit.inventory import Inventory
 from archec.store import audit
 from archec.store.journal import Journal
 from archec.store.store import Store
@@ -18,6 +18,8 @@ _DIRECTORY = re.compile(r"[0-9]{3}")
 
 
 class Kind(IntEnum):
+    """What a part checks."""
+
     OBJECTS = 0
     FOLDER = 1
     """The search for stray files below one top directory."""
@@ -26,6 +28,8 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class Part:
+    """A piece of an audit that is done whole, and whose last check is remembered under `key`."""
+
     kind: Kind
     key: str
     written: int
@@ -34,19 +38,21 @@ class Part:
 
 
 class Schedule:
+    """The parts of a store, and when each was last checked."""
+
     def __init__(
-        self, store: Store, journals: Sequence[Journal], catalogue: Catalogue, is_whole: bool
+        self, store: Store, journals: Sequence[Journal], inventory: Inventory, is_whole: bool
     ) -> None:
-        """Unless the catalogue `is_whole`, some files are unknown, and stay as old as they were."""
+        """`is_whole` says that all journals could be read, so that every file is in some part."""
         now = tists.now()
-        self.parts = list(_parts(store, journals, catalogue, now))
+        self.parts = list(_parts(store, journals, inventory, now))
         self.checks = audit.read_checks(store)
         # A check dated in the future comes from a wrong clock, and must not put off the next.
         self.checks.checked = {k: t for k, t in self.checks.checked.items() if t <= now}
         self._unknown_since = None if is_whole else audit.oldest_check(store)
 
     def in_turn(self) -> list[Part]:
-        """What is suspect, and then by age."""
+        """List the parts in the order to check them: the suspect first, then the oldest."""
         order = {key: number for number, key in enumerate(self.checks.checked)}
         suspect = self.checks.suspect
         return sorted(
@@ -55,7 +61,7 @@ class Schedule:
         )
 
     def suspect(self, ids: range) -> None:
-        """Let these names, and the index, go first."""
+        """Put the parts with these names first, and the index with them."""
         self.checks.suspect.update(
             p.key for p in self.parts if p.kind is Kind.INDEX or (p.ids and p.ids[0] in ids)
         )
@@ -66,6 +72,7 @@ class Schedule:
         (self.checks.suspect.discard if sound else self.checks.suspect.add)(part.key)
 
     def oldest_check(self) -> int | None:
+        """Return the tist since which every file has been written or checked."""
         times = [self._last(part) for part in self.parts if part.kind is Kind.OBJECTS]
         return min(filter(None, (*times, self._unknown_since)), default=None)
 
@@ -79,10 +86,10 @@ def is_directory(name: str) -> bool:
 
 
 def _parts(
-    store: Store, journals: Sequence[Journal], catalogue: Catalogue, now: int
+    store: Store, journals: Sequence[Journal], inventory: Inventory, now: int
 ) -> Iterator[Part]:
     for journal in journals:
-        ids = catalogue.ids.get(journal.sequence, range(0))
+        ids = inventory.ids.get(journal.sequence, range(0))
         for start in range(0, len(ids), NAMES_IN_A_PART):
             key = f"objects {journal.sequence} {start}"
             written = min(journal.tist, now)

@@ -1,4 +1,4 @@
-"""An audit from start to end."""
+"""Runs an audit from start to end, and sums it up."""
 
 import os
 import re
@@ -10,12 +10,12 @@ from pathlib import Path
 
 from archec import locks, workers
 from archec.custody.audit.checks import Audit
-from archec.custody.audit.findings import Findings, collecting
+from archec.custody.audit.findings import Findings, temporary_findings
 from archec.custody.audit.index_check import IndexAudit
-from archec.custody.audit.inventory import cataloguing
+from archec.custody.audit.inventory import temporary_inventory
 from archec.custody.audit.journal_check import Chain, read_chain
 from archec.custody.audit.schedule import Kind, Schedule
-from archec.custody.repair import repairing
+from archec.custody.repair import open_repairer
 from archec.custody.results import Fault, VerifySummary
 from archec.errors import ArchecError, BusyError, StoreError, UsageError
 from archec.store import audit as records
@@ -45,25 +45,26 @@ def verify(
     cluster: str | None,
     stop: Callable[[], bool],
 ) -> VerifySummary:
+    """Check the store until `deadline`, and mend it from `repair_from` if that is given."""
     seals = [_seal(text) for text in seals]
     store, progress = Store.open(workspace.config.store), workspace.progress
     log, watched = records.Log(store, "verify"), Stoppable(progress, stop)
     with (
         _auditing(store),
         workers.available(workspace.config.workers, cluster) as available,
-        cataloguing() as catalogue,
-        collecting() as findings,
-        repairing(store, repair_from, catalogue, log) as repairer,
+        temporary_inventory() as inventory,
+        temporary_findings() as findings,
+        open_repairer(store, repair_from, inventory, log) as repairer,
     ):
         head, index = records.read_head(store), IndexAudit(workspace, store)
-        witnesses = head.witnesses + index.witnesses(after=head.sequence)
-        chain = read_chain(store, catalogue, witnesses, seals, repairer, watched)
+        known_seals = head.known_seals + index.known_seals(after=head.sequence)
+        chain = read_chain(store, inventory, known_seals, seals, repairer, watched)
         for finding in chain.findings:
             findings.add(finding)
         journals = [link.journal for link in chain.links]
-        schedule = Schedule(store, journals, catalogue, chain.is_sound)
+        schedule = Schedule(store, journals, inventory, chain.is_sound)
         for sequence in chain.mended:
-            schedule.suspect(catalogue.ids.get(sequence, range(0)))
+            schedule.suspect(inventory.ids.get(sequence, range(0)))
         if chain.mended:
             index.start_over()
 
@@ -73,8 +74,17 @@ def verify(
                 records.write_checks(store, now, schedule.checks)
 
         audit = Audit(
-            *(store, catalogue, chain, schedule, index, findings, repairer, progress),
-            *(stop, deadline, save),
+            store=store,
+            inventory=inventory,
+            chain=chain,
+            schedule=schedule,
+            index=index,
+            findings=findings,
+            repairer=repairer,
+            progress=progress,
+            stop=stop,
+            deadline=deadline,
+            save=save,
         )
         try:
             audit.run(available)
@@ -87,9 +97,9 @@ def verify(
 
 @contextmanager
 def _auditing(store: Store) -> Iterator[None]:
-    """Be this copy's only audit. A copy that cannot be written needs no such care."""
+    """Lock out other audits of this copy, and turn low-level errors into ours."""
     with ExitStack() as stack:
-        with suppress(OSError):
+        with suppress(OSError):  # A read-only copy has no records to protect.
             store.audit.mkdir(exist_ok=True)
             if not locks.take(stack.enter_context(locks.opened(store.audit))):
                 raise BusyError(f"another audit of {store.root} is running. Let it end first.")
@@ -134,7 +144,7 @@ def _report(audit: Audit, log: records.Log) -> VerifySummary:
         repaired=findings.repaired,
         findings=tuple(islice(findings, MAX_FINDINGS)),
         log=str(log.path),
-        attention=_attention(findings, repairing=audit.repairer is not None),
+        attention=_attention(findings, repaired=audit.repairer is not None),
     )
     figures = {k: v for k, v in vars(summary).items() if k not in ("findings", "log", "attention")}
     try:
@@ -149,19 +159,19 @@ def _report(audit: Audit, log: records.Log) -> VerifySummary:
     return summary
 
 
-def _attention(findings: Findings, repairing: bool) -> tuple[str, ...]:
+def _attention(findings: Findings, repaired: bool) -> tuple[str, ...]:
     if not findings.problems:
         return ()
-    words = [show_count(findings.problems, "problem") + (" left." if repairing else ".")]
+    words = [show_count(findings.problems, "problem") + (" left." if repaired else ".")]
     words += dict.fromkeys(text for fault, text in _ADVICE.items() if fault in findings.faults)
     if findings.faults - {Fault.INDEX, Fault.STRAY}:
         words.append(
-            "Try another copy." if repairing else "Run `archec verify --repair-from REPLICA`."
+            "Try another copy." if repaired else "Run `archec verify --repair-from REPLICA`."
         )
     elif Fault.STRAY in findings.faults:
         words.append(
             "Move them out of the store."
-            if repairing
+            if repaired
             else "If a journal was lost, `archec verify --repair-from REPLICA` gets it back; "
             "else it sets them aside."
         )
