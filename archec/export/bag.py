@@ -1,4 +1,4 @@
-"""A BagIt 1.0 bag (RFC 8493), whose payload is what `restore` writes."""
+"""Writes a BagIt 1.0 bag (RFC 8493), whose payload is what `restore` writes."""
 
 import itertools
 import os
@@ -31,6 +31,7 @@ def write_bag(
     strict: bool,
     progress: Progress,
 ) -> RestoreSummary:
+    """Restore into `dest/data`, then add the tag files that make `dest` a bag."""
     summary = restore.restore(reader, dest / "data", at, only, strict, progress)
     progress.stage("Writing the manifest", size=summary.bytes_written)
     count = size = 0
@@ -64,13 +65,14 @@ def write_bag(
 
 
 def _entry(dest: Path, path: str) -> str:
+    """Return a manifest's line for a file, hashing it as it lies in the bag."""
     if not (sha256 := disk.sha256_of(dest / path)):
         raise OSError(5, f"{path} cannot be read back")
     return f"{sha256}  {path}\n"
 
 
 def _payload(dest: Path, top: str, renamed: _Row) -> Iterator[str]:
-    """Every file's path, after giving awkward names one that any tool can read."""
+    """Yield every payload file's path, after renaming those that BagIt tools cannot read."""
     folders = [top]
     while folders:
         folder = folders.pop()
@@ -87,6 +89,7 @@ def _payload(dest: Path, top: str, renamed: _Row) -> Iterator[str]:
 
 
 def _free_path(dest: Path, folder: str, name: str) -> str:
+    """Return a path for `name` in `folder`, numbered if the name is taken."""
     end = name.encode()[-_MAX_STEM:].decode(errors="ignore")
     names = itertools.chain([name], (f"{number}_{end}" for number in itertools.count(2)))
     return next(f"{folder}/{n}" for n in names if not os.path.lexists(dest / folder / n))

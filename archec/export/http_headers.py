@@ -1,4 +1,4 @@
-"""A journalled HTTP answer's head, made to fit the body that the store has."""
+"""Rebuilds the status line and headers of a journalled HTTP answer, for a WARC record."""
 
 import re
 from http.client import responses
@@ -13,13 +13,19 @@ _CONTROL = re.compile(r"[\0-\x08\n-\x1f\x7f]")
 
 
 class Head(StatusAndHeaders):  # type: ignore[misc]
+    """An answer's status line and headers, written out byte for byte."""
+
     def compute_headers_buffer(self, header_filter: object = None) -> None:
         # warcio would percent-encode all of a value that is not ASCII, a Location's `://` too.
         self.headers_buff = self.to_bytes()
 
 
 def head_of(hop: Hop, size: int) -> Head:
-    """Bodies are stored whole and decoded, so what describes their transfer is renamed."""
+    """Build the head that goes with a stored body of `size` bytes.
+
+    Bodies are stored whole and decoded, so the headers that describe their transfer would now be
+    false. They are kept under the prefix `X-Archive-Orig-`.
+    """
     fields, length = [], ("Content-Length", str(size))
     for name, value in hop.headers:
         name, value = _NO_TOKEN.sub("_", name), _CONTROL.sub(" ", value)
@@ -41,4 +47,5 @@ def is_redirect(hop: Hop) -> bool:
 
 
 def had_body(hop: Hop) -> bool:
+    """Whether a redirect may have had a body, which the store does not keep."""
     return not any((name.lower(), value) == ("content-length", "0") for name, value in hop.headers)

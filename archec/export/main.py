@@ -1,4 +1,4 @@
-"""Choosing an export's format. warcio is loaded only for its own."""
+"""Checks an export's options, and hands it to the writer of its format."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,6 +25,7 @@ def export(
     warc_size: str | int | None,
     progress: Progress,
 ) -> RestoreSummary:
+    """Write the archive as of `at` into the new folder `dest`."""
     if format not in ("warc", "bagit"):
         raise UsageError(f"{format!r} is no export format. Give 'warc' or 'bagit'.")
     if format != "warc" and warc_size is not None:
@@ -36,6 +37,7 @@ def export(
     with destination(reader, dest):
         if format == "bagit":
             return write_bag(reader, dest, at, only, strict, progress)
+        # warcio is slow to import, so only a WARC export loads it.
         from archec.export.warc import write_warcs
 
         return write_warcs(reader, dest, at, only, strict, size, progress)

@@ -1,4 +1,4 @@
-"""Stored files as WARC records."""
+"""Turns stored files into WARC records."""
 
 import os
 import sqlite3
@@ -20,18 +20,21 @@ _IDENTICAL = "http://netpreserve.org/warc/1.1/revisit/identical-payload-digest"
 
 
 class Records:
-    """Each method checks the stored bytes first, and raises `Damaged` before it writes any."""
+    """Writes records, and remembers them so that no payload is written twice.
+
+    Each method checks the stored bytes first, and raises `Damaged` before it writes any.
+    """
 
     def __init__(self, reader: Reader, files: WarcFiles, db: sqlite3.Connection) -> None:
         self._reader, self._files, self._db = reader, files, db
 
     def resource(self, uri: str, tist: int, path: str, sha256: str, content_type: str) -> None:
-        """Bytes that did not come by HTTP."""
+        """Write bytes that did not come by HTTP, such as a template or a file from FTP."""
         place = self._reader.sound(path, sha256)
         self._with_payload("resource", uri, tist, place, sha256, {"Content-Type": content_type})
 
     def capture(self, url: str, capture: Capture, hops: Sequence[Hop]) -> str:
-        """A version with the redirects that led to it, once. Returns its WARC file's name."""
+        """Write a version and the redirects that led to it. Returns the name of its WARC file."""
         key = url, capture.tist
         query = "SELECT file FROM captures WHERE url = ? AND tist = ?"
         if written := self._db.execute(query, key).fetchone():
@@ -54,6 +57,7 @@ class Records:
         return name
 
     def _content(self, hop: Hop, capture: Capture) -> None:
+        """Write a version's bytes under one URL, or a revisit record if they are already in."""
         sha256, fetched = capture.sha256, capture.fetched
         if not (hop.status and http_headers.is_http(hop.url)):
             self.resource(hop.url, fetched, capture.path, sha256, capture.media.content_type)

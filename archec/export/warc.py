@@ -1,4 +1,4 @@
-"""A selection as WARC files, with a manifest that leads from handles to URLs."""
+"""Writes a selection as WARC files, with a manifest that leads from handles to URLs."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -28,6 +28,7 @@ def write_warcs(
     max_size: int,
     progress: Progress,
 ) -> RestoreSummary:
+    """Write the archive as of `at` into WARC files of at most `max_size` bytes."""
     with selecting(reader, at, only) as selection, scratch(records.SCHEMA) as db:
         dest.mkdir(parents=True, exist_ok=True)
         about = selection.moment.snapshot
@@ -45,6 +46,8 @@ def write_warcs(
 
 
 class _Exporter:
+    """Walks a selection, and writes its records and the manifest's rows."""
+
     def __init__(
         self, reader: Reader, records: records.Records, manifest: Manifest, progress: Progress
     ) -> None:
@@ -106,6 +109,7 @@ class _Exporter:
 
     @contextmanager
     def _unless_damaged(self, what: str) -> Iterator[None]:
+        """Leave a damaged file out and report it, so that the export goes on."""
         try:
             yield
         except Damaged as error:

@@ -1,4 +1,4 @@
-"""WARC 1.1 files of bounded size, with each record compressed by itself."""
+"""Writes WARC 1.1 files of bounded size, with each record compressed by itself."""
 
 import uuid
 from pathlib import Path
@@ -15,7 +15,7 @@ _HEADER_ROOM = 1024
 
 
 class _Members:
-    """Ends a gzip member at each flush, as warcio's own does, but many times faster."""
+    """A gzip writer that ends a member at each flush, like warcio's but many times faster."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
@@ -33,7 +33,7 @@ class _Members:
 
 
 class WarcFiles:
-    """A file ends in `.open` until it is whole."""
+    """A numbered series of WARC files. A file's name ends in `.open` until it is whole."""
 
     def __init__(self, folder: Path, max_size: int, description: str) -> None:
         self._folder, self._max_size, self._description = folder, max_size, description
@@ -53,9 +53,12 @@ class WarcFiles:
         payload: IO[bytes] | None = None,
         size: int = 0,
     ) -> str:
-        """Write one record, and return its id. `head` is an HTTP answer's."""
-        about = size + size // 16 + _HEADER_ROOM + len(uri) + len(head.to_bytes() if head else b"")
-        if self._out is None or self._out.file.tell() + about > self._max_size:
+        """Write one record, and return its id. `head` is given for an HTTP answer."""
+        # Compression can make a record slightly larger, so allow for the worst.
+        at_most = (
+            size + size // 16 + _HEADER_ROOM + len(uri) + len(head.to_bytes() if head else b"")
+        )
+        if self._out is None or self._out.file.tell() + at_most > self._max_size:
             self._begin()
         id = f"<urn:uuid:{uuid.uuid4()}>"
         fields = {
@@ -75,6 +78,7 @@ class WarcFiles:
         return id
 
     def finish(self) -> None:
+        """Close the current file, and give it its final name."""
         if self._out:
             self.bytes_written += self._out.file.tell()
             self.close()
@@ -86,6 +90,7 @@ class WarcFiles:
             out.file.close()
 
     def _begin(self) -> None:
+        """Start the next file with its `warcinfo` record."""
         self.finish()
         self._number += 1
         self.name = f"archec-{self._number:05}.warc.gz"
