@@ -1,4 +1,4 @@
-"""A template in each metadata format that OAI-PMH offers. All give valid XML for any text."""
+"""Writes a template in each metadata format that OAI-PMH offers, as valid XML for any text."""
 
 import re
 import time
@@ -23,6 +23,8 @@ _AMF_TYPES = {"paper": "preprint", "chapter": "bookitem", "software": "code"}
 
 @dataclass(frozen=True, slots=True)
 class Item:
+    """All that a format may need to know of one template."""
+
     handle: str
     text: str
     """The stored template."""
@@ -37,6 +39,8 @@ class Item:
 
 @dataclass(frozen=True, slots=True)
 class Format:
+    """One metadata format: its root element, and the function that writes what is in it."""
+
     root: str
     namespace: str
     schema: str
@@ -57,12 +61,12 @@ class Format:
 
 
 def text(value: str) -> str:
-    """`value` as XML text or as an attribute's value."""
+    """Escape a value as XML text or as an attribute's value."""
     return _UNFIT.sub(_fit, value)
 
 
 def tags(name: str, *values: str) -> str:
-    """An element for each value that is not empty."""
+    """Write an element for each value that is not empty."""
     return "".join([f"<{name}>{text(value)}</{name}>" for value in values if value])
 
 
@@ -107,6 +111,7 @@ def _rfc1807(item: Item) -> str:
 
 
 def _amf(item: Item) -> str:
+    """Write a stored AMF noun as it is, and any other template as a new noun."""
     if not registry.is_redif(item.text):
         stored, _ = xml.parse(item.text)
         if xml.name(stored) in amf.NOUNS and stored.get("id"):
@@ -153,7 +158,7 @@ def _references(verb: str, noun: str, handles: Iterable[str]) -> str:
 
 
 def _redif(item: Item) -> str:
-    """The stored template, or the gist of one that is stored as XML."""
+    """Write a stored ReDIF template as it is, and the main fields of one that is stored as XML."""
     if registry.is_redif(item.text):
         return text(item.text)
     about = item.about
@@ -173,18 +178,25 @@ def _redif(item: Item) -> str:
 
 FORMATS = {
     "oai_dc": Format(
-        "oai_dc:dc",
-        "http://www.openarchives.org/OAI/2.0/oai_dc/",
-        "http://www.openarchives.org/OAI/2.0/oai_dc.xsd",
-        _dublin_core,
-        ' xmlns:dc="http://purl.org/dc/elements/1.1/"',
+        root="oai_dc:dc",
+        namespace="http://www.openarchives.org/OAI/2.0/oai_dc/",
+        schema="http://www.openarchives.org/OAI/2.0/oai_dc.xsd",
+        content=_dublin_core,
+        declarations=' xmlns:dc="http://purl.org/dc/elements/1.1/"',
     ),
     "rfc1807": Format(
-        "rfc1807",
-        "http://info.internet.isi.edu:80/in-notes/rfc/files/rfc1807.txt",
-        "http://www.openarchives.org/OAI/1.1/rfc1807.xsd",
-        _rfc1807,
+        root="rfc1807",
+        namespace="http://info.internet.isi.edu:80/in-notes/rfc/files/rfc1807.txt",
+        schema="http://www.openarchives.org/OAI/1.1/rfc1807.xsd",
+        content=_rfc1807,
     ),
-    "amf": Format("amf", "http://amf.openlib.org", "http://amf.openlib.org/2001/amf.xsd", _amf),
-    "redif": Format("redif", "urn:archec:redif", "/static/redif.xsd", _redif),
+    "amf": Format(
+        root="amf",
+        namespace="http://amf.openlib.org",
+        schema="http://amf.openlib.org/2001/amf.xsd",
+        content=_amf,
+    ),
+    "redif": Format(
+        root="redif", namespace="urn:archec:redif", schema="/static/redif.xsd", content=_redif
+    ),
 }

@@ -1,4 +1,4 @@
-"""Taking e-mail addresses out of text and out of stored templates."""
+"""Takes e-mail addresses out of text and out of stored templates."""
 
 import re
 
@@ -25,7 +25,7 @@ _FIELD = re.compile(
 
 
 def hide(text: str) -> str:
-    """`text` without anything that looks like an address. The time is linear in its length."""
+    """Replace all that looks like an address, in a time that is linear in the text's length."""
     kept, done = [], 0
     for sign in _SIGN.finditer(text):
         if sign.start() < done or not (domain := _DOMAIN.match(text, sign.end())):
@@ -44,7 +44,7 @@ def blank(element: xml.Element) -> None:
 
 
 def hide_in_template(text: str) -> str:
-    """A stored template of any format, without its e-mail fields' values or any other address."""
+    """Hide the e-mail fields of a stored template of any format, and any other address in it."""
     if registry.is_redif(text):
         return hide(_FIELD.sub(rf"\1 {HIDDEN}", text) if "mail" in text.lower() else text)
     root, _ = xml.parse(text)

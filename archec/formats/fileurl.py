@@ -1,4 +1,4 @@
-"""The URL that a `File-URL` field means, however it was typed or wrapped."""
+"""Reads the URL that a `File-URL` field means, however it was typed or wrapped."""
 
 import re
 
@@ -12,10 +12,12 @@ _BARE_HOST = re.compile(r"(?:www\d?|ftp)\.[\w-]+\.\w|[\w-]+(?:\.[\w-]+)*\.[A-Za-
 
 
 def read(written: str) -> tuple[str, str]:
-    """The URL in normal form, and its other reading if it was written with spaces.
+    """Return the URL in normal form, and its other reading if it was written with spaces.
 
-    Raises `UnusableUrl`.
+    The first reading drops the spaces, and the other escapes them. Raises `UnusableUrl`.
     """
+    if urls.is_plainly_normal(written) and "&amp;" not in written:
+        return written, ""
     written = written[: 2 * urls.MAX_LENGTH]  # Any more is prose, or makes it too long anyway.
     first, *rest = [line.strip() for line in _WRAPPING.sub("", written).strip().split("\n")]
     words = first.split()
@@ -42,7 +44,7 @@ def read(written: str) -> tuple[str, str]:
 
 
 def _is_prose(before: str, words: list[str], *, same_line: bool) -> bool:
-    """Whether `words` are a remark after a URL rather than the rest of it."""
+    """Decide whether `words` are a remark after a URL rather than the rest of it."""
     if "://" in words[0] and not before.endswith(("=", "/", "?")):
         return True
     if _FINISHED.search(before[-8:]):

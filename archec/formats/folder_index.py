@@ -1,4 +1,4 @@
-"""Folder listings: web pages, whether a server or a person wrote them, and FTP's `LIST`."""
+"""Reads folder listings: web pages, whether a server or a person wrote them, and FTP's `LIST`."""
 
 import re
 from contextlib import suppress
@@ -25,6 +25,8 @@ _UNSAFE = re.compile(r"[/\\\x00-\x1f\x7f]|^\.\.?$")
 
 @dataclass(frozen=True, slots=True)
 class Listing:
+    """The links of one folder, and how far the listing can be trusted."""
+
     links: tuple[str, ...]
     """In normal form, and without a query. They may lead anywhere."""
     generated: bool
@@ -34,7 +36,7 @@ class Listing:
 
 
 def read_html(data: bytes, url: str, *, framed: bool = True) -> Listing:
-    """A web page's links. `framed` says that the transfer itself showed where the page ends."""
+    """Read a web page's links. `framed` says that the transfer showed where the page ends."""
     text = decode(data)
     anchors = _Anchors()
     with suppress(etree.XMLSyntaxError):  # an empty page
@@ -42,16 +44,17 @@ def read_html(data: bytes, url: str, *, framed: bool = True) -> Listing:
         etree.fromstring(text.encode(errors="replace"), parser)
     base = _resolve(url, anchors.base) or url
     links = (_resolve(base, href) for href in anchors.hrefs)
+    # A fragment has no closing tag that could show its end, so the transfer must.
     bare = framed and not _OPENED.search(text) and text.rfind("<") <= text.rfind(">")
     return Listing(
-        tuple(dict.fromkeys(link for link in links if link and "?" not in link)),
+        links=tuple(dict.fromkeys(link for link in links if link and "?" not in link)),
         generated=bool(_GENERATED.search(text, 0, 4096)),
         whole=bare or bool(_CLOSED.search(text)),
     )
 
 
 def read_ftp(data: bytes, url: str) -> Listing:
-    """The entries of the folder at `url`, from a listing in Unix or DOS style."""
+    """Read the entries of the folder at `url` from a listing in Unix or DOS style."""
     links, whole = [], not data or data.endswith(b"\n")
     for line in data.splitlines():
         if entry := _UNIX.fullmatch(line) or _DOS.fullmatch(line):
@@ -63,11 +66,11 @@ def read_ftp(data: bytes, url: str) -> Listing:
                 links.append(_resolve(url, "./" + quote(name, safe="!$&'()*+,=:@") + slash))
         elif line.strip() and not line.lower().startswith(b"total "):
             whole = False
-    return Listing(tuple(dict.fromkeys(filter(None, links))), generated=True, whole=whole)
+    return Listing(links=tuple(dict.fromkeys(filter(None, links))), generated=True, whole=whole)
 
 
 def below(url: str, folder: str) -> str | None:
-    """The rest of `url` if it lies in `folder`. Both are in normal form.
+    """Return the rest of `url` if it lies in `folder`. Both are in normal form.
 
     Hand-written pages are loose about case, `www.` and HTTPS, so those do not count.
     """
@@ -78,7 +81,7 @@ def below(url: str, folder: str) -> str | None:
 
 
 def local_path(rest: str) -> str | None:
-    """The relative path that the rest of a URL names, or None if it is no safe path."""
+    """Turn the rest of a URL into a relative path, or None if that would not be safe."""
     raw = [unquote_to_bytes(segment) for segment in rest.split("/") if segment]
     names = [decode(name) for name in raw]
     unsafe = any(b"\0" in name for name in raw) or any(

@@ -1,4 +1,7 @@
-"""The ids of rclis, as the Geneva protocol sets them out. Numbers are that paper's points."""
+"""Checks and expands the ids of rclis, as the Geneva protocol sets them out.
+
+A *blessed* handle is a short form that leaves out the archive. Numbers are the protocol's points.
+"""
 
 import re
 from collections.abc import Callable
@@ -26,7 +29,7 @@ _BLESSED_DOCUMENT = re.compile(r"((?i:rclis:(?:[a-z]{3}:chan:)?)[0-9]{6}):(.+)")
 
 
 def breach(noun: str, handle: str, parents: tuple[str, ...] = ()) -> str:
-    """What is wrong with the id of a noun that is part of `parents`, if anything."""
+    """Say what is wrong with the id of a noun that is part of `parents`, if anything."""
     pattern, wanted = _RULES[noun]
     match = re.fullmatch(pattern, handle)
     if not match or (noun == "person" and not _is_date(match["date"])):
@@ -38,13 +41,13 @@ def breach(noun: str, handle: str, parents: tuple[str, ...] = ()) -> str:
 
 
 def blessed(handle: str) -> tuple[str, ...]:
-    """The blessed form of a channel's, person's or institution's handle, in lower case (31)."""
+    """Shorten a channel's, person's or institution's handle to its blessed form (31), if any."""
     match = _BLESSABLE.fullmatch(handle.lower())
     return (f"rclis:{match[1]}",) if match else ()
 
 
 def unblessed(id: str, lookup: Callable[[str], Description | None]) -> list[str]:
-    """The handles that a blessed document handle may stand for, one for each series (32).
+    """List the handles that a blessed document handle may stand for, one for each series (32).
 
     The channel in `id` may be blessed or not. `lookup` finds a template by handle or alias.
     """

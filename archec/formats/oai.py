@@ -1,4 +1,4 @@
-"""OAI-PMH 2.0: a repository's responses, and the files in which harvested records are kept.
+"""Reads OAI-PMH 2.0: a repository's responses, and the files that keep harvested records.
 
 Such a file is the record's own bytes, in a root element that declares what the record inherited
 from the response: its encoding and namespaces.
@@ -26,6 +26,8 @@ _URL = re.compile(r"(?:https?|ftp)://", re.IGNORECASE)
 
 @dataclass(frozen=True, slots=True)
 class Record:
+    """One harvested record. `file` is what the mirror keeps of it."""
+
     identifier: str
     datestamp: str
     deleted: bool
@@ -46,10 +48,11 @@ class Response:
     elements: set[str] = field(default_factory=set)
 
     def answers(self, verb: str) -> bool:
-        """Whether it is a whole answer to `verb`: neither an error, nor cut off, nor a web page."""
+        """Say whether this is a whole answer to `verb`: no error, no web page, and not cut off."""
         return verb in self.elements and not self.error
 
     def read(self, chunks: Iterable[bytes]) -> Iterator[Record | Problem]:
+        """Read a response's records, and fill in the other fields on the way."""
         start, chunks = xml.peek(chunks)
         encoding = xml.encoding_of(start)
         if b"\0" in start[:4]:
@@ -66,21 +69,22 @@ class Response:
         self.elements = scanner.closed
 
     def _take(self, piece: Piece, declaration: bytes, content: bytes) -> Iterator[Record | Problem]:
+        """Read one element of a response: a record, or the value of a field."""
         text = "".join(xml.decode([declaration, content])).partition("\n")[2]
         root, fault = xml.parse(text)
         if piece.name == "record":
             identifier = xml.value(root, "record/header/identifier")
             if not identifier:
-                yield Problem(piece.line, "a record has no identifier")
+                yield Problem(line=piece.line, message="a record has no identifier")
                 return
             if fault:
-                yield Problem(piece.line, f"{identifier[:200]}: {fault}")
+                yield Problem(line=piece.line, message=f"{identifier[:200]}: {fault}")
             yield Record(
-                identifier,
-                xml.value(root, "record/header/datestamp"),
-                any(map(_is_deleted, xml.find(root, "record"))),
-                bool(xml.find(root, "record/metadata/*")),
-                declaration + content,
+                identifier=identifier,
+                datestamp=xml.value(root, "record/header/datestamp"),
+                deleted=any(map(_is_deleted, xml.find(root, "record"))),
+                has_metadata=bool(xml.find(root, "record/metadata/*")),
+                file=declaration + content,
             )
         elif piece.name == "resumptionToken":
             self.token = "".join(e.text or "" for e in xml.find(root, piece.name)).strip()
@@ -94,7 +98,7 @@ class Response:
 
 
 def read(chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
-    """The templates of a harvested file, and its problems."""
+    """Read a harvested file's templates and problems."""
     empty = True
     for found in Scanner(("record",)).scan(xml.decode(chunks)):
         if isinstance(found, Piece):
@@ -103,10 +107,12 @@ def read(chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
         else:
             yield found
     if empty:
-        yield Problem(1, "the file holds no record")
+        yield Problem(line=1, message="the file holds no record")
 
 
 def describe(record: Element) -> Description:
+    """Read what a stored Dublin Core record says."""
+
     def every(name: str) -> tuple[str, ...]:
         return xml.values(record, f"metadata/*/{name}")
 
@@ -125,21 +131,24 @@ def describe(record: Element) -> Description:
 
 
 def _templates(piece: Piece) -> Iterator[Template | Problem]:
+    """Read one record: as the AMF nouns in it if it has any, and else as one template."""
     record, fault = xml.parse(piece.text, piece.namespaces)
     if fault:
-        yield Problem(piece.line, fault)
+        yield Problem(line=piece.line, message=fault)
     if _is_deleted(record):
         return
     handle: str | None = normalize_handle(xml.value(record, "header/identifier"))
     if not handle or len(handle) > MAX_ID_LENGTH:
         yield Problem(
-            piece.line, f"the record has no identifier of 1 to {MAX_ID_LENGTH:,} characters"
+            line=piece.line,
+            message=f"the record has no identifier of 1 to {MAX_ID_LENGTH:,} characters",
         )
         handle = None
     if containers := xml.find(record, "metadata/amf"):
         found = list(amf.nouns(map(xml.write, containers)))
         if any(isinstance(item, Template) for item in found):
             for item in found:
+                # The first noun without an id takes the record's identifier.
                 if isinstance(item, Template) and not item.handle:
                     item, handle = replace(item, handle=handle), None
                 yield replace(item, line=piece.line)
@@ -147,7 +156,14 @@ def _templates(piece: Piece) -> Iterator[Template | Problem]:
     refipos, problems = xml.refipos([Refipo(url) for url in _urls(record)], piece.line)
     yield from problems
     checksum = xml.checksum(record, without=xml.find(record, "header/datestamp"))
-    yield Template(handle, _kind(record), xml.write(record), checksum, piece.line, refipos)
+    yield Template(
+        handle=handle,
+        kind=_kind(record),
+        text=xml.write(record),
+        checksum=checksum,
+        line=piece.line,
+        refipos=refipos,
+    )
 
 
 def _is_deleted(record: Element) -> bool:

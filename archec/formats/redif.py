@@ -1,4 +1,4 @@
-"""ReDIF as it is really written: everything is kept, and what is wrong is reported."""
+"""Reads ReDIF as it is really written: everything is kept, and what is wrong is reported."""
 
 import hashlib
 import re
@@ -33,6 +33,8 @@ _FIELD = re.compile(r"\n([A-Za-z][A-Za-z-]*)[ \t]*:(?!//)")
 _INDENTED = re.compile(r"\n[ \t]+(?=(?:handle|file-url)[ \t]*:)", re.IGNORECASE)
 _COMMENT = re.compile(r"\n#[^\n]*")
 _HANDLE = re.compile(r"RePEc:[a-z]{3}(?::[a-z0-9]{6}(?::.+)?)?|RePEc:(?:per|edi):.+")
+# A short cut for most handles, which need no mending.
+_PLAIN_HANDLE = re.compile(r" *RePEc:([A-Za-z0-9:._/-]+)\s*")
 # Articles' handles may hold a SICI, such as <123:ABC>, so only real tags count as junk.
 _TAG = re.compile(r"</?(?:br|p|div|pre|span|font|td|li|body|html)\b", re.IGNORECASE)
 _CLUSTER = {f"file-{name}": name for name in ("format", "function", "size", "restriction")}
@@ -43,24 +45,28 @@ _WORKS = frozenset(
     for kind in ("paper", "article", "book", "chapter", "software", "series")
 )
 _QUOTES = ('""', "''", "“”", "<>")
+_TO_SPACES = bytes(32 if chr(byte).isspace() else byte for byte in range(256))
 _OVERLAP = 200
+"""How much of an oversized template is kept, so that the start of the next one is not cut."""
 
 
 def read(chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
-    """The templates of one file, and its problems."""
+    """Read one file's templates and problems, in the order of its lines."""
     empty = True
     for line, text in _split(_lines_ended_by_lf(decode_stream(chunks))):
         empty = False
         if text is None:
-            yield Problem(line, f"the template is larger than {MAX_TEMPLATE_SIZE >> 20} MiB")
+            yield Problem(
+                line=line, message=f"the template is larger than {MAX_TEMPLATE_SIZE >> 20} MiB"
+            )
         else:
             yield from _template(text, line)
     if empty:
-        yield Problem(1, "the file holds no template")
+        yield Problem(line=1, message="the file holds no template")
 
 
 def fields(text: str) -> list[Field]:
-    """A template's fields in order: names in lower case, values as written."""
+    """List a template's fields in order, with names in lower case and values as written."""
     text = "\n" + text.lstrip()
     if "\n#" in text:
         text = _COMMENT.sub("", text)
@@ -71,6 +77,7 @@ def fields(text: str) -> list[Field]:
 
 
 def describe(text: str) -> Description:
+    """Read what a stored template says."""
     values: dict[str, list[str]] = {}
     works = []
     for name, value in fields(text):
@@ -102,7 +109,10 @@ def describe(text: str) -> Description:
 
 
 def _lines_ended_by_lf(pieces: Iterable[str]) -> Iterator[str]:
-    """Whole lines, so that neither a CRLF nor a joint between two files straddles two pieces."""
+    """Pass a text on in whole lines, each ended by LF.
+
+    The pieces are cut anew, so that neither a CRLF nor a joint between two files straddles two.
+    """
     held = ""
     for piece in pieces:
         if held:
@@ -117,6 +127,7 @@ def _lines_ended_by_lf(pieces: Iterable[str]) -> Iterator[str]:
 
 
 def _plain(text: str) -> str:
+    """Turn every line end into LF, and drop byte-order marks and Ctrl-Z."""
     if "\r" in text:
         # CR CR LF is what a transfer in text mode makes of a CRLF.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -126,14 +137,14 @@ def _plain(text: str) -> str:
 
 
 def _joint(marks: re.Match[str]) -> str:
-    """A byte-order mark or a Ctrl-Z ends a line that had no end, where files were joined."""
+    """Replace a mark or a Ctrl-Z: by a line end where it joins two files, else by nothing."""
     text, (start, end) = marks.string, marks.span()
     unended = start and text[start - 1] != "\n"
     return "\n" if unended and text[end : end + 14].lower() == "template-type:" else ""
 
 
 def _split(pieces: Iterable[str]) -> Iterator[tuple[int, str | None]]:
-    """Each template's first line number and its text, or None for one that is too large."""
+    """Cut a text into templates, each with its first line's number. One too large is None."""
     buffer, line = "\n", 0
     start: int | None = None
     oversized = False
@@ -152,6 +163,7 @@ def _split(pieces: Iterable[str]) -> Iterator[tuple[int, str | None]]:
 
 
 def _template(text: str, line: int) -> Iterator[Template | Problem]:
+    """Read one template: first its problems, then the template itself."""
     end = text.find("\n", len(text.rstrip()))
     text = (text if end < 0 else text[:end]) + "\n"
     found = fields(text) or [("template-type", "")]
@@ -175,12 +187,19 @@ def _template(text: str, line: int) -> Iterator[Template | Problem]:
     refipos = _refipos(clusters, faults)
     if faults:
         yield from _located(faults, text, line)
-    checksum = _checksum(found, refipos)
-    yield Template(handle, kind, text, checksum, line, tuple(refipos.values()), tuple(aliases))
+    yield Template(
+        handle=handle,
+        kind=kind,
+        text=text,
+        checksum=_checksum(found, refipos),
+        line=line,
+        refipos=tuple(refipos.values()),
+        aliases=tuple(aliases),
+    )
 
 
 def _choose_handle(handles: list[str], kind: str, faults: list[_Fault]) -> str | None:
-    """The first that is not empty."""
+    """Choose the first handle that is not empty, and add what is wrong to `faults`."""
     handle = next(filter(None, handles), None)
     if handle is None:
         if kind != "mirror":
@@ -198,6 +217,7 @@ def _choose_handle(handles: list[str], kind: str, faults: list[_Fault]) -> str |
 
 
 def _refipos(clusters: list[dict[str, str]], faults: list[_Fault]) -> dict[str, Refipo]:
+    """Read the files' usable URLs, each once, and add the unusable ones to `faults`."""
     if len(clusters) > MAX_REFIPOS:
         message = f"only the template's first {MAX_REFIPOS:,} files are gathered"
         faults.append(("file-url", MAX_REFIPOS, message))
@@ -209,31 +229,44 @@ def _refipos(clusters: list[dict[str, str]], faults: list[_Fault]) -> dict[str, 
             except UnusableUrl as error:
                 faults.append(("file-url", nth, f"unusable URL {written[:120]!r}: {error}"))
             else:
-                refipos.setdefault(url, Refipo(url, spaced=spaced, **cluster))
+                refipos.setdefault(url, Refipo(url=url, spaced=spaced, **cluster))
     return refipos
 
 
 def _located(faults: list[_Fault], text: str, first_line: int) -> Iterator[Problem]:
+    """Turn faults into problems, by finding the line of the field that each is about."""
     lines: dict[str, list[int]] = {"handle": [], "file-url": []}
     for number, line in enumerate(text.split("\n"), first_line):
         name, colon, _ = line.partition(":")
         if colon and (name := name.strip(" \t").lower()) in lines:
             lines[name].append(number)
     for name, nth, message in faults:
-        yield Problem(next(iter(lines.get(name, [])[nth:]), first_line), message)
+        yield Problem(line=next(iter(lines.get(name, [])[nth:]), first_line), message=message)
 
 
 def _checksum(found: list[Field], refipos: Iterable[str]) -> str:
-    """A line may break anywhere in a URL or a handle, so white space in those is dropped."""
+    """Take the text checksum: the MD5 of the fields' words, and of the URLs in normal form.
+
+    A line may break anywhere in a URL or a handle, so white space in those is dropped.
+    """
     folded = " ".join(
         [
             f"\0{name} {''.join(value.split()) if name in ('file-url', 'handle') else value}"
             for name, value in found
         ]
     )
-    words = unicodedata.normalize("NFC", folded).split()
-    words += refipos
-    return hashlib.md5(" ".join(words).encode()).hexdigest()
+    return hashlib.md5(_single_spaced(" ".join([folded, *refipos]))).hexdigest()
+
+
+def _single_spaced(text: str) -> bytes:
+    """Encode a text with its accents composed, and one space between its words."""
+    if not text.isascii():
+        return " ".join(unicodedata.normalize("NFC", text).split()).encode()
+    # The same result, but quicker, since no list of words is made.
+    data = text.encode().translate(_TO_SPACES)
+    while len(shorter := data.replace(b"  ", b" ")) < len(data):
+        data = shorter
+    return data.strip(b" ")
 
 
 def _kind(template_type: str) -> str:
@@ -242,7 +275,12 @@ def _kind(template_type: str) -> str:
 
 
 def _handle(value: str) -> str:
-    """The handle on the first line, joined with the next where it breaks at a colon."""
+    """Read a `Handle` field, without any quotes around it or junk after it.
+
+    The handle is on the first line, and goes on in the next only where it breaks at a colon.
+    """
+    if plain := _PLAIN_HANDLE.fullmatch(value):
+        return "RePEc:" + plain[1].lower()
     first, *rest = value.strip().split("\n")
     for line in map(str.strip, rest):
         if not (first.rstrip().endswith(":") or line.startswith(":")):

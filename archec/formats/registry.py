@@ -16,12 +16,12 @@ OAI_SUFFIX = ".oai.xml"
 
 
 def is_metadata(path: str) -> bool:
-    """Whether a file of this name holds templates."""
+    """Say whether a file of this name holds templates."""
     return path.lower().endswith((*redif.SUFFIXES, AMF_SUFFIX, OAI_SUFFIX))
 
 
 def read(path: str, chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
-    """The templates and problems of a file for which `is_metadata` holds."""
+    """Read the templates and problems of a file for which `is_metadata` holds."""
     if not path.lower().endswith((AMF_SUFFIX, OAI_SUFFIX)):
         return redif.read(chunks)
     from archec.formats import amf, oai
@@ -30,12 +30,12 @@ def read(path: str, chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
 
 
 def is_redif(text: str) -> bool:
-    """Whether a stored template is ReDIF. All others are XML."""
+    """Say whether a stored template is ReDIF. All others are XML."""
     return not text.startswith("<")
 
 
 def describe(text: str) -> Description:
-    """What a stored template of any format says."""
+    """Read what a stored template of any format says."""
     if is_redif(text):
         return redif.describe(text)
     from archec.formats import amf, oai, xml

@@ -1,4 +1,4 @@
-"""A URL's normal form (RFC 3986, section 6.2), which is a fobi's id."""
+"""Puts URLs in normal form (RFC 3986, section 6.2), which is a fobi's id."""
 
 import ipaddress
 import re
@@ -29,7 +29,7 @@ class UnusableUrl(ValueError):
 
 
 def normalize(url: str) -> str:
-    """The normal form of `url`. Raises `UnusableUrl`."""
+    """Put a URL in normal form. Raises `UnusableUrl`."""
     if len(url) <= MAX_LENGTH and not _ALREADY_NORMAL.fullmatch(url):
         url = _rewrite(url.strip())
     if len(url) > MAX_LENGTH:
@@ -37,14 +37,19 @@ def normalize(url: str) -> str:
     return url
 
 
+def is_plainly_normal(url: str) -> bool:
+    """Tell quickly that a URL is in normal form. One that fails this test may still be."""
+    return len(url) <= MAX_LENGTH and _ALREADY_NORMAL.fullmatch(url) is not None
+
+
 def host_of(url: str) -> str:
-    """The host of a URL in normal form, without port or final dot: the unit of politeness."""
+    """Get the host of a URL in normal form, without its port or a final dot."""
     host = url.split("/", 3)[2].rpartition("@")[2]
     return host[: host.index("]") + 1] if host[0] == "[" else host.partition(":")[0].rstrip(".")
 
 
 def resolve(base: str, reference: str) -> str:
-    """Where a link on the page `base` leads, with its escapes as written. It may be unusable.
+    """Work out where a link on the page `base` leads. Its escapes stay, and it may be unusable.
 
     This is RFC 3986, section 5.2, with a browser's tolerance for slashes and line breaks.
     `urljoin` would drop the empty segments of a path, and so name another file.
@@ -89,7 +94,7 @@ def _rewrite(url: str) -> str:
 
 
 def normalize_host(host: str) -> str:
-    """The normal form of a host's name or address. Raises `UnusableUrl`."""
+    """Put a host's name or address in normal form. Raises `UnusableUrl`."""
     try:
         if host.startswith("[") and host.endswith("]") and "%" not in host:
             address = ipaddress.IPv6Address(host[1:-1])
@@ -105,6 +110,8 @@ def normalize_host(host: str) -> str:
 
 
 def _escape(text: str) -> str:
+    """Escape what a URL may not hold, and undo the escapes that it does not need."""
+
     def mend(match: re.Match[str]) -> str:
         found = match[0]
         if len(found) == 3:
@@ -117,6 +124,7 @@ def _escape(text: str) -> str:
 
 
 def _without_dots(path: str) -> str:
+    """Resolve the `.` and `..` segments of a path."""
     segments = path.split("/")[1:]
     kept: list[str] = []
     for segment in segments:

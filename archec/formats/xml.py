@@ -31,7 +31,7 @@ _SCHEMA_HINT = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
 
 
 def encoding_of(start: bytes) -> str:
-    """The encoding that a file declares, if that can be true; else UTF-8."""
+    """Read the encoding that a file declares. If it has none that can be true, it is UTF-8."""
     if declared := _DECLARED.match(start):
         try:
             name = declared[1].decode()
@@ -43,7 +43,7 @@ def encoding_of(start: bytes) -> str:
 
 
 def peek(chunks: Iterable[bytes]) -> tuple[bytes, Iterator[bytes]]:
-    """Enough of a file's start to hold its declaration, and the whole file."""
+    """Return enough of a file's start to hold its declaration, and the whole file again."""
     start, rest = b"", iter(chunks)
     for chunk in rest:
         if len(start := start + chunk) > 200:
@@ -52,6 +52,7 @@ def peek(chunks: Iterable[bytes]) -> tuple[bytes, Iterator[bytes]]:
 
 
 def decode(chunks: Iterable[bytes]) -> Iterator[str]:
+    """Decode an XML file piece by piece. This never fails."""
     start, chunks = peek(chunks)
     name = codecs.lookup(encoding_of(start)).name
     if name in ("utf-8", "ascii", "iso8859-1", "cp1252"):
@@ -63,7 +64,7 @@ def decode(chunks: Iterable[bytes]) -> Iterator[str]:
 
 
 def parse(text: str, namespaces: str = "") -> tuple[Element, str]:
-    """The element that `text` is, mended if need be, and what was wrong with it."""
+    """Parse one element, mending it if need be. Also returns what was wrong with it."""
     try:
         return _parse(text, namespaces, recover=False), ""
     except (etree.XMLSyntaxError, ValueError) as error:
@@ -76,18 +77,18 @@ def parse(text: str, namespaces: str = "") -> tuple[Element, str]:
 
 
 def write(element: Element) -> str:
-    """An element as a document of its own."""
+    """Write an element as a document of its own."""
     return etree.tostring(element, encoding="unicode", with_tail=False) + "\n"
 
 
 def name(element: Element) -> str:
-    """The name without namespace or prefix, since real files get those wrong."""
+    """Get an element's name without its namespace or prefix, since real files get those wrong."""
     tag = element.tag
     return tag.rpartition("}")[2].rpartition(":")[2] if isinstance(tag, str) else ""
 
 
 def find(element: Element, path: str) -> list[Element]:
-    """The elements at a path of names, in which `*` is any name."""
+    """Find the elements at a path of names, in which `*` is any name."""
     found = [element]
     for step in path.split("/"):
         found = [c for parent in found for c in parent if (n := name(c)) and step in (n, "*")]
@@ -95,27 +96,30 @@ def find(element: Element, path: str) -> list[Element]:
 
 
 def values(element: Element, *paths: str) -> tuple[str, ...]:
-    """The texts at these paths, with white space folded. Empty ones are left out."""
+    """List the texts at these paths, with white space folded. Empty ones are left out."""
     texts = (_content(found).split() for path in paths for found in find(element, path))
     return tuple(" ".join(words) for words in texts if words)
 
 
 def value(element: Element, *paths: str) -> str:
+    """Get the first text at these paths, or an empty one."""
     return next(iter(values(element, *paths)), "")
 
 
 def checksum(element: Element, without: Iterable[Element] = ()) -> str:
-    """The MD5 of names, attributes and words. Layout, prefixes and comments do not count."""
+    """Take the MD5 of names, attributes and words. Layout, prefixes and comments do not count."""
     text = unicodedata.normalize("NFC", " ".join(_words(element, set(without))))
     return hashlib.md5(text.encode()).hexdigest()
 
 
 def refipos(written: list[Refipo], line: int) -> tuple[tuple[Refipo, ...], list[Problem]]:
-    """The usable ones with their URLs in normal form, and the problems of the others."""
+    """Sort refipos into the usable ones, with URLs in normal form, and problems for the rest."""
     usable: dict[str, Refipo] = {}
     problems = []
     if len(written) > MAX_REFIPOS:
-        problems.append(Problem(line, f"only the first {MAX_REFIPOS:,} files are gathered"))
+        problems.append(
+            Problem(line=line, message=f"only the first {MAX_REFIPOS:,} files are gathered")
+        )
     for refipo in written[:MAX_REFIPOS]:
         # Some repositories escape their URLs twice.
         text = refipo.url.replace("&amp;", "&")
@@ -125,7 +129,7 @@ def refipos(written: list[Refipo], line: int) -> tuple[tuple[Refipo, ...], list[
                 spaced = urls.normalize(text)
             usable.setdefault(url, replace(refipo, url=url, spaced=spaced))
         except urls.UnusableUrl as error:
-            problems.append(Problem(line, f"unusable URL {text[:120]!r}: {error}"))
+            problems.append(Problem(line=line, message=f"unusable URL {text[:120]!r}: {error}"))
     return tuple(usable.values()), problems
 
 
@@ -139,7 +143,7 @@ def _parse(text: str, namespaces: str, *, recover: bool) -> Element:
 
 
 def _mended(text: str) -> str:
-    """`text` with its tags balanced and its stray characters escaped. libxml2 would drop them."""
+    """Balance the tags of a text and escape its stray characters, which libxml2 would drop."""
     opened: list[str] = []
 
     def close(depth: int) -> str:
@@ -168,6 +172,7 @@ def _mended(text: str) -> str:
 
 
 def _reference(match: re.Match[str]) -> str:
+    """Mend one `&`: an HTML entity becomes numbers, and what is no reference is escaped."""
     decimal, hexadecimal, entity = match.groups()
     if decimal or hexadecimal:
         number = int(decimal) if decimal else int(hexadecimal, 16)
@@ -182,6 +187,7 @@ def _content(element: Element) -> str:
 
 
 def _words(element: Element, without: set[Element]) -> Iterator[str]:
+    """List what the checksum covers. The zero bytes keep markup apart from text."""
     yield f"\0<{name(element)}"
     for key, text in sorted(element.items()):
         if key != _SCHEMA_HINT:

@@ -1,4 +1,4 @@
-"""Cutting elements out of a stream of XML, however broken it is.
+"""Cuts elements out of a stream of XML, however broken it is.
 
 A parser gives up or loses its way at the first fault, and cannot say which text an element came
 from. So elements are found by their tags here, and each is parsed alone (see `xml`).
@@ -42,6 +42,8 @@ class Piece:
 
 @dataclass(slots=True)
 class _Open:
+    """An element whose end tag has not come yet."""
+
     name: str
     namespaces: dict[str, str]
     line: int
@@ -56,7 +58,7 @@ class Scanner:
         self.closed: set[str] = set()
         """The first few elements that were closed outside any piece."""
         self._wanted, self._nested = wanted, nested
-        self._open = [_Open("", {}, 1)]
+        self._open = [_Open(name="", namespaces={}, line=1)]
         self._starts: list[int] = []
         self._text, self._offset = "", 0
         self._line, self._counted = 1, 0
@@ -64,16 +66,17 @@ class Scanner:
         self._reported = False
 
     def scan(self, texts: Iterable[str]) -> Iterator[Piece | Problem]:
-        """Each piece as soon as it ends, so an inner one comes before the outer."""
+        """Give out each piece as soon as it ends, so an inner one comes before the outer."""
         for block in _blocks(texts):
             position = self._forget()
             self._text += block
             yield from self._tags(position)
         if self._closer or len(self._open) > 1:
-            yield Problem(self._line_at(len(self._text)), MALFORMED + "it ends early")
+            yield Problem(line=self._line_at(len(self._text)), message=MALFORMED + "it ends early")
         yield from self._close(1, len(self._text), cut_off=True)
 
     def _tags(self, position: int) -> Iterator[Piece | Problem]:
+        """Go through the tags from `position` on, passing over comments, CDATA and a DTD."""
         while token := (self._closer or _TOKEN).search(self._text, position):
             if self._closer:
                 self._closer = None
@@ -100,11 +103,10 @@ class Scanner:
         namespaces = self._open[-1].namespaces
         if "xmlns" in attributes and len(namespaces) < _MAX_NAMESPACES:
             namespaces = namespaces | dict(_NAMESPACE.findall(attributes)[:_MAX_NAMESPACES])
-        element = _Open(name, namespaces, 0)
-        if wanted and (
-            not self._starts
-            or (self._nested and len(self._starts) < MAX_NESTING and _ID.search(attributes))
-        ):
+        element = _Open(name=name, namespaces=namespaces, line=0)
+        is_outermost = not self._starts
+        may_nest = self._nested and len(self._starts) < MAX_NESTING
+        if wanted and (is_outermost or (may_nest and _ID.search(attributes))):
             element.line, element.start = self._line_at(tag.start()), self._offset + tag.start()
             self._starts.append(element.start)
         self._open.append(element)
@@ -125,6 +127,10 @@ class Scanner:
     def _close(
         self, depth: int, end: int, *, tidy: bool = False, cut_off: bool = False
     ) -> Iterator[Piece | Problem]:
+        """Close the open elements from `depth` on, and give out those that are pieces.
+
+        `tidy` says that the element has its own end tag, and `cut_off` that the input ended.
+        """
         while len(self._open) > depth:
             element = self._open.pop()
             if element.start is None:
@@ -134,20 +140,29 @@ class Scanner:
             start = self._starts.pop() - self._offset
             if end - start > MAX_TEMPLATE_SIZE:
                 size = MAX_TEMPLATE_SIZE >> 20
-                yield Problem(element.line, f"the {element.name} is larger than {size} MiB")
+                yield Problem(
+                    line=element.line, message=f"the {element.name} is larger than {size} MiB"
+                )
             else:
                 inherited = "".join(f" {k}={v}" for k, v in self._open[-1].namespaces.items())
-                yield Piece(element.name, self._text[start:end], element.line, inherited, cut_off)
+                yield Piece(
+                    name=element.name,
+                    text=self._text[start:end],
+                    line=element.line,
+                    namespaces=inherited,
+                    cut_off=cut_off,
+                )
 
     def _between(self, start: int, end: int) -> Iterator[Problem]:
+        """Check the text between two tags."""
         if len(self._open) == 1 and _DECLARATIONS.sub("", self._text[start:end]).strip():
             yield from self._fault(start, "there is text outside the root element")
 
     def _fault(self, position: int, message: str) -> Iterator[Problem]:
-        """The first fault outside the pieces. Later ones tend to follow from it."""
+        """Report the first fault outside the pieces. Later ones tend to follow from it."""
         if not self._reported:
             self._reported = True
-            yield Problem(self._line_at(position), MALFORMED + message)
+            yield Problem(line=self._line_at(position), message=MALFORMED + message)
 
     def _line_at(self, position: int) -> int:
         self._line += self._text.count("\n", self._counted, position)
@@ -165,7 +180,7 @@ class Scanner:
 
 
 def _blocks(texts: Iterable[str]) -> Iterator[str]:
-    """The same text, cut just before a `<`, so that no tag straddles two blocks."""
+    """Cut a text anew just before a `<`, so that no tag straddles two blocks."""
     held = ""
     for text in texts:
         cut = text.rfind("<")
