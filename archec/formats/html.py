@@ -1,10 +1,14 @@
-"""What a web page shows, and which full text it leads to."""
+"""Read a web page: what it shows, and the full text that its metadata names.
+
+`landing` looks further, at every link that may lead to the paper.
+"""
 
 import codecs
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Protocol
 
 from lxml import etree
 
@@ -17,19 +21,26 @@ SURVEY_SIZE = 2**20
 """How much of a page is searched for its link."""
 
 _LONGEST_REFRESH = 30
+"""In seconds."""
 _MAX_WORK = 4 * 10**8
+"""The most steps that libxml2 may spend on matching a page's end tags."""
 _PDF_NAMES = ("citation_pdf_url", "bepress_citation_pdf_url", "eprints.document_url")
 _HIDDEN = frozenset(("script", "style", "template"))
-_INLINE = re.compile("a|abbr|b|big|cite|code|em|font|i|s|small|span|strong|sub|sup|tt|u|wbr")
+_INLINE = frozenset(
+    ("a", "abbr", "b", "big", "cite", "code", "em", "font", "i", "s", "small", "span", "strong")
+) | {"sub", "sup", "tt", "u", "wbr"}
 _EMBEDDING = frozenset(("img", "frame", "iframe", "embed", "object", "video", "svg"))
 _CHARSET = re.compile(r"""(?:charset|encoding)\s{0,9}=\s{0,9}["']?([\w.:-]{1,40})""", re.I)
-_LEFT_TO_DECODE = re.compile(r"utf.*|iso8859-1|ascii|punycode|idna|.*escape")
+_DISTRUSTED_CHARSETS = re.compile(r"utf.*|iso8859-1|ascii|punycode|idna|.*escape")
+"""Often declared wrongly, or no charsets of the web at all. `decode` guesses better."""
 _DECLARATION = re.compile(r"<(?:meta|\?xml)[^<>]*", re.I)
 _REFRESH = re.compile(r"\s*([0-9]{1,9})[.0-9]*\s*[;,\s]\s*(?:url\s*=\s*)?(.+)", re.I | re.S)
 
 
 @dataclass(frozen=True, slots=True)
 class Page:
+    """What is needed to tell a document or a landing page from a wall or an error."""
+
     text: str
     title: str
     heading: str
@@ -44,18 +55,18 @@ class Page:
 
 
 def visible_text(data: bytes, content_type: str = "") -> str:
-    """The text without scripts, styles and comments, with white space folded."""
+    """Read a page's text without scripts, styles and comments, with white space folded."""
     return _read(data, content_type).text() if len(data) <= MAX_SIZE else ""
 
 
 def fulltext_link(data: bytes, base_url: str, content_type: str = "") -> str:
-    """The absolute URL of the full text that a landing page leads to, or ""."""
+    """Find the absolute URL of the full text that a page declares or refreshes to, or ""."""
     page = survey(data, base_url, content_type)
     return page.document or page.refresh
 
 
 def survey(data: bytes, base_url: str, content_type: str = "") -> Page:
-    """What the first `SURVEY_SIZE` bytes of a page tell about it."""
+    """Describe a page by its first `SURVEY_SIZE` bytes."""
     found = _read(data[:SURVEY_SIZE], content_type)
     base = _absolute(base_url, found.base) or base_url
     # EPrints lists every file of a record, slides and data too.
@@ -73,33 +84,79 @@ def survey(data: bytes, base_url: str, content_type: str = "") -> Page:
 
 
 def refresh_target(instruction: str, base_url: str) -> str:
-    """Where `5; url=...` leads. A long wait is a session's time-out, and leads nowhere."""
+    """Find where `5; url=...` leads. A long wait is a session's time-out, and leads nowhere."""
     match = _REFRESH.fullmatch(instruction[:9000])
     if not match or int(match[1]) > _LONGEST_REFRESH:
         return ""
     return _absolute(base_url, match[2].strip().strip("'\""))
 
 
+class Listener(Protocol):
+    """Takes a page's tags and text as they are parsed, so that no tree is built."""
+
+    def start(self, tag: str, attributes: Mapping[str, str]) -> None: ...
+
+    def end(self, tag: str) -> None: ...
+
+    def data(self, text: str) -> None: ...
+
+
+def parse(data: bytes, content_type: str, listener: Listener) -> bool:
+    """Feed a page to `listener`, and return whether it was read to its end."""
+    # libxml2 searches all open elements for each end tag, so their product is the work.
+    target = _DepthLimit(listener, max(100, _MAX_WORK // (data.count(b"<") + 1)))
+    parser = etree.HTMLParser(target=target, encoding="utf-8", huge_tree=True)  # type: ignore[arg-type]
+    try:
+        etree.fromstring(_decode(data, content_type).encode("utf-8", "replace"), parser)
+    except (etree.LxmlError, _TooDeep):
+        return False
+    return True
+
+
+def is_inline(tag: str) -> bool:
+    """Tell whether an element may stand inside a word."""
+    return tag in _INLINE
+
+
 class _TooDeep(Exception):
     pass
 
 
-class _Reader:
-    """Takes lxml's parsing events, so that no tree is built."""
+class _DepthLimit:
+    """Passes lxml's events on, and stops the parser when elements nest too deeply."""
 
-    def __init__(self, max_depth: int) -> None:
-        self._room = max_depth
-        self.pieces: list[str] = []
-        self.captions: dict[str, list[str]] = {}
-        self.links: list[tuple[int, str]] = []
-        self.base = self.refresh = self._caption = ""
-        self.asks_password = self.embeds = False
-        self._hidden = self._noscript = 0
+    def __init__(self, listener: Listener, max_depth: int) -> None:
+        self._listener, self._room = listener, max_depth
+        self.data = listener.data
 
     def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         self._room -= 1
         if self._room < 0:
             raise _TooDeep
+        self._listener.start(tag, attributes)
+
+    def end(self, tag: str) -> None:
+        self._room += 1
+        self._listener.end(tag)
+
+    def close(self) -> None:
+        """lxml requires it."""
+
+
+class _Reader:
+    """Collects what a `Page` is made of."""
+
+    def __init__(self) -> None:
+        self.pieces: list[str] = []
+        self.captions: dict[str, list[str]] = {}
+        """The text of the first `title` and of the first `h1`, by tag."""
+        self.links: list[tuple[int, str]] = []
+        """Declared full texts, each after its place in the order of preference."""
+        self.base = self.refresh = self._caption = ""
+        self.asks_password = self.embeds = False
+        self._hidden = self._noscript = 0
+
+    def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         self._separate(tag)
         self._hidden += tag in _HIDDEN
         self._noscript += tag == "noscript"
@@ -120,7 +177,6 @@ class _Reader:
             self.links.append((len(_PDF_NAMES), attributes.get("href", "")))
 
     def end(self, tag: str) -> None:
-        self._room += 1
         self._separate(tag)
         self._hidden -= tag in _HIDDEN
         self._noscript -= tag == "noscript"
@@ -133,14 +189,12 @@ class _Reader:
             if self._caption:
                 self.captions[self._caption].append(text)
 
-    def close(self) -> None:
-        """lxml requires it."""
-
     def text(self) -> str:
         return _fold(self.pieces)
 
     def _separate(self, tag: str) -> None:
-        if not _INLINE.fullmatch(tag) and self.pieces[-1:] != [" "]:
+        """Put a space at the edge of a block, so that its words do not join those outside."""
+        if not is_inline(tag) and self.pieces[-1:] != [" "]:
             self.data(" ")
 
     def _meta(self, attributes: Mapping[str, str]) -> None:
@@ -153,25 +207,22 @@ class _Reader:
 
 
 def _read(data: bytes, content_type: str) -> _Reader:
-    # libxml2 searches all open elements for each end tag, so their product is the work.
-    reader = _Reader(max_depth=max(100, _MAX_WORK // (data.count(b"<") + 1)))
-    parser = etree.HTMLParser(target=reader, encoding="utf-8", huge_tree=True)  # type: ignore[arg-type]
-    try:
-        etree.fromstring(_decode(data, content_type).encode("utf-8", "replace"), parser)
-    except (etree.LxmlError, _TooDeep):
-        reader.pieces.clear()
+    reader = _Reader()
+    if not parse(data, content_type, reader):
+        reader.pieces.clear()  # A part of the text must not pass for the whole.
     return reader
 
 
 def _decode(data: bytes, content_type: str) -> str:
-    """Valid UTF-8 is taken as that whatever is declared, since it is never valid by chance."""
-    if b"\0" not in data[:64]:
+    """Decode a page. Valid UTF-8 wins over any declaration, since it is never valid by chance."""
+    looks_like_utf16 = b"\0" in data[:64]
+    if not looks_like_utf16:
         with suppress(UnicodeDecodeError):
             return data.decode("utf-8-sig")
         declarations = _DECLARATION.findall(data[:4096].decode("latin-1"))
         for name in _CHARSET.findall(" ".join([content_type, *declarations])):
             with suppress(LookupError, ValueError):
-                if not _LEFT_TO_DECODE.fullmatch(codecs.lookup(name).name):
+                if not _DISTRUSTED_CHARSETS.fullmatch(codecs.lookup(name).name):
                     return data.decode(name, "replace")
     return decode(data).lstrip("\ufeff")
 
@@ -185,7 +236,7 @@ def _absolute(base: str, link: str) -> str:
 
 
 def _elsewhere(link: str, page_url: str) -> str:
-    """`link`, if it can be fetched and is not the page itself."""
+    """Return `link`, if it can be fetched and is not the page itself."""
     try:
         target = normalize(link)
     except UnusableUrl:

@@ -1,33 +1,39 @@
-"""The text in a fobi: its checksum, and whether new bytes are only a new stamp.
+"""Read what a downloaded file says.
 
-These are plain functions for an executor. The reading is done in a child process (see `child`),
-so no file can crash, hang or swell the caller.
+In: a file's path. Out: its text, the checksum of that text, its first pages, or whether it differs
+from another file only by a new stamp. These are plain functions, fit for an executor.
+
+The reading is done in a child process, so no file can crash, hang or swell the caller. Start here;
+`child` supervises that process, `worker` is its main loop, and `extraction` and `pdf` run in it.
 """
 
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from archec.formats.titles import TextLine
 from archec.model.media import Media
 from archec.texts.child import Unreadable, ask
 
-__all__ = ["TextResult", "checksums", "extract", "restamped"]
+__all__ = ["TextResult", "checksums", "extract", "first_pages", "restamped"]
 
 
 @dataclass(frozen=True, slots=True)
 class TextResult:
+    """A file's text checksum, or why it could not be taken."""
+
     checksum: str | None
     """None for a file without text, and for one with a problem."""
     problem: str = ""
 
 
 def checksums(files: Sequence[tuple[str, Media]]) -> list[TextResult]:
-    """Each file's text checksum, in order. Raises `ArchecError` only if no child can start."""
+    """Take each file's text checksum, in order. Raises `ArchecError` if no child can start."""
     return [_checksum(path, media) for path, media in files]
 
 
 def restamped(old: str, new: str, media: Media, url: str) -> bool:
-    """Whether two files from `url` are the same to a reader. Any doubt is False."""
+    """Decide whether two files from `url` are the same to a reader. In doubt they are not."""
     if media not in (Media.PDF, Media.HTML):
         return False
     try:
@@ -37,7 +43,7 @@ def restamped(old: str, new: str, media: Media, url: str) -> bool:
 
 
 def extract(path: str, media: Media) -> str | None:
-    """A file's text with its line breaks, or None if it has none or cannot be read."""
+    """Read a file's text with its line breaks, or None if it has none or cannot be read."""
     try:
         text: str | None = ask("extract", os.path.abspath(path), media)
     except Unreadable:
@@ -45,10 +51,19 @@ def extract(path: str, media: Media) -> str | None:
     return text
 
 
+def first_pages(path: str) -> list[list[TextLine]] | None:
+    """Read the lines of the pages where a PDF may have its title, or None if it is unreadable."""
+    try:
+        pages = ask("first_pages", os.path.abspath(path))
+    except Unreadable:
+        return None
+    return [[TextLine(text=text, size=size) for text, size in page] for page in pages]
+
+
 def _checksum(path: str, media: Media) -> TextResult:
     if media == Media.OTHER:
-        return TextResult(None)
+        return TextResult(checksum=None)
     try:
-        return TextResult(ask("checksum", os.path.abspath(path), media))
+        return TextResult(checksum=ask("checksum", os.path.abspath(path), media))
     except Unreadable as error:
-        return TextResult(None, str(error))
+        return TextResult(checksum=None, problem=str(error))

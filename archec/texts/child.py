@@ -1,4 +1,4 @@
-"""The supervision of the process that reads files (`worker`).
+"""Start, question and replace the process that reads files (`worker`).
 
 Each thread has a child of its own, because pdfium is not thread-safe. It is a subprocess, because
 a daemonic process such as a Dask worker may have no multiprocessing children.
@@ -27,7 +27,7 @@ _START = "import sys; sys.path[:] = sys.argv[3:]; from archec.texts.worker impor
 # Without these, glibc gives each page's memory back to the kernel and asks for it again.
 _MALLOC = {"MALLOC_TRIM_THRESHOLD_": str(32 * 2**20), "MALLOC_MMAP_THRESHOLD_": str(8 * 2**20)}
 
-_own = threading.local()
+_this_thread = threading.local()
 
 
 class Unreadable(Exception):
@@ -35,6 +35,8 @@ class Unreadable(Exception):
 
 
 class _Child:
+    """One running `worker`. It is killed by `end()`, or when this object is collected."""
+
     def __init__(self) -> None:
         self.parent = os.getpid()
         self.used = False
@@ -57,11 +59,13 @@ class _Child:
             ) from None
 
     def exchange(self, request: tuple[str, ...]) -> dict[str, Any]:
+        """Send one request, and wait for its answer."""
         assert self.process.stdin
         self.process.stdin.write(json.dumps(request).encode() + b"\n")
         return self._receive(TIME_LIMIT)
 
     def _receive(self, seconds: float) -> dict[str, Any]:
+        """Read one line of JSON. Raises `TimeoutError`, or `EOFError` if the child died."""
         assert self.process.stdout
         deadline = time.monotonic() + seconds
         waiting = select.poll()
@@ -78,9 +82,10 @@ class _Child:
 
 
 def ask(*request: str) -> Any:
-    """Have this thread's child run a function of `reading`. Raises `Unreadable`."""
+    """Have this thread's child run a function of `extraction`. Raises `Unreadable`."""
     while True:
         child = _current()
+        # A child that gives no answer is in an unknown state, and is replaced like a spent one.
         answer: dict[str, Any] = {"spent": True}
         try:
             answer = child.exchange(request)
@@ -103,9 +108,10 @@ def ask(*request: str) -> Any:
 
 
 def _current() -> _Child:
-    child: _Child | None = getattr(_own, "child", None)
+    """Return this thread's child, starting one if it has none alive."""
+    child: _Child | None = getattr(_this_thread, "child", None)
     if child is None or child.parent != os.getpid() or not child.end.alive:
-        child = _own.child = _Child()
+        child = _this_thread.child = _Child()
     return child
 
 

@@ -1,4 +1,4 @@
-"""Texts, checksums and comparisons for each kind of file. Only `worker` runs this."""
+"""Extract, checksum and compare the text of each kind of file. Only `worker` runs this."""
 
 import hashlib
 import re
@@ -14,21 +14,25 @@ MAX_EXTRACT = 16 * 2**20
 
 
 class TooBig(Exception):
-    pass
+    """The file is past a limit on size. The message says which."""
 
 
 def checksum(path: str, media: str) -> str | None:
+    """Take the MD5 of a file's text. In a PDF or a page, white space is folded first."""
     digest = hashlib.md5()
     has_text = False
     for piece in _pieces(path, media):
-        if media != Media.TEXT and (piece := " ".join(piece.split())) and has_text:
-            piece = " " + piece
+        if media != Media.TEXT:
+            piece = " ".join(piece.split())
+            if piece and has_text:
+                piece = " " + piece  # The break between two pages counts as one space.
         has_text = has_text or bool(piece.strip())
         digest.update(piece.encode(errors="replace"))
     return digest.hexdigest() if has_text else None
 
 
 def extract(path: str, media: str) -> str | None:
+    """Read a file's whole text, with LF for every line break."""
     text = ""
     for piece in _pieces(path, media):
         text += piece
@@ -38,17 +42,20 @@ def extract(path: str, media: str) -> str | None:
 
 
 def restamped(old: str, new: str, media: str, url: str) -> bool:
+    """Decide whether two PDFs, or two pages, differ in nothing that a reader sees."""
     text = checksum(old, media)
     if text != checksum(new, media):
         return False
     if media == Media.PDF:
         return pdf.look_alike(old, new)
     # A page without text keeps its content in scripts, frames or images, which are not compared.
-    return text is not None and len({html.fulltext_link(_page(p), url) for p in (old, new)}) == 1
+    if text is None:
+        return False
+    return html.fulltext_link(_page(old), url) == html.fulltext_link(_page(new), url)
 
 
 def _pieces(path: str, media: str) -> Iterator[str]:
-    """A file's text. Only plain text is ever cut within a word."""
+    """Yield a file's text in pieces. Only plain text is ever cut within a word."""
     if media == Media.PDF:
         yield from pdf.texts(path)
     elif media == Media.HTML:

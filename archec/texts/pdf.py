@@ -1,4 +1,4 @@
-"""All that is asked of pdfium. Only `worker` runs this."""
+"""Read and compare PDFs with pdfium. Only `worker` runs this."""
 
 import ctypes
 import hashlib
@@ -17,7 +17,7 @@ MAX_PIXELS = 6_000_000
 
 
 def texts(path: str) -> Iterator[str]:
-    """The text of each page, ended by a line break."""
+    """Yield the text of each page, ended by a line break."""
     with pdfium.PdfDocument(path) as document:
         for page in document:
             with closing(page):
@@ -26,7 +26,7 @@ def texts(path: str) -> Iterator[str]:
 
 
 def look_alike(old: str, new: str) -> bool:
-    """Whether two PDFs have the same pages and attachments. It stops at the first difference."""
+    """Decide whether two PDFs have the same pages and attachments, up to the first difference."""
     with pdfium.PdfDocument(old) as first, pdfium.PdfDocument(new) as second:
         for document in (first, second):
             # This build of pdfium cannot draw an XFA form: it would compare two placeholders.
@@ -39,6 +39,7 @@ def look_alike(old: str, new: str) -> bool:
 
 
 def _features(document: Any) -> Iterator[object]:
+    """Yield all that is compared of a document, lazily, since drawing a page is slow."""
     for index in range(document.count_attachments()):
         yield _attachment(document.get_attachment(index))
     for page in document:
@@ -49,6 +50,7 @@ def _features(document: Any) -> Iterator[object]:
 
 
 def _picture(page: Any) -> tuple[float, float, bytes]:
+    """Draw a page, and return its size and the hash of its pixels."""
     width, height = page.get_size()
     scale = min(SCALE, math.sqrt(MAX_PIXELS / (width * height)))
     with closing(page.render(scale=scale)) as bitmap:
@@ -56,7 +58,7 @@ def _picture(page: Any) -> tuple[float, float, bytes]:
 
 
 def _images(holder: Any, count: Callable[..., int], get: Callable[..., Any]) -> Iterator[bytes]:
-    """The images' own data: pdfium silently leaves out one that is broken or too large to draw."""
+    """Hash each image's data, since pdfium draws none that is broken or too large."""
     for index in range(count(holder)):
         item = get(holder, index)
         kind = raw.FPDFPageObj_GetType(item)
@@ -67,7 +69,7 @@ def _images(holder: Any, count: Callable[..., int], get: Callable[..., Any]) -> 
 
 
 def _annotations(document: Any, page: Any) -> Iterator[object]:
-    """What annotations hold beyond their looks: notes, values, link targets and files."""
+    """Yield what annotations hold beyond their looks: notes, values, link targets and files."""
     for index in range(raw.FPDFPage_GetAnnotCount(page)):
         note = raw.FPDFPage_GetAnnot(page, index)
         try:
@@ -89,7 +91,7 @@ def _attachment(attachment: Any) -> tuple[str, bytes]:
 
 
 def _digest(getter: Any, *arguments: Any) -> bytes:
-    """The hash of what a pdfium function writes to a buffer, once it has told the size."""
+    """Hash what a pdfium function writes to a buffer. A first call asks for the size."""
     size = getter(*arguments, None, 0)
     buffer = ctypes.create_string_buffer(size)
     getter(*arguments, ctypes.cast(buffer, getter.argtypes[-2]), size)

@@ -1,4 +1,4 @@
-"""The child process: it answers requests, one line of JSON each, until its parent is gone."""
+"""The child's main loop: answer requests, one line of JSON each, until the parent is gone."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from archec.texts import extraction
+from archec.texts import extraction, title_pages
 
 SPENT_AT = 96 * 2**20
 """A child that stays this large after a request is replaced, to give the memory back."""
@@ -20,16 +20,18 @@ SPENT_AT = 96 * 2**20
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "checksum": extraction.checksum,
     "extract": extraction.extract,
+    "first_pages": title_pages.read,
     "restamped": extraction.restamped,
 }
 
 
 def main() -> None:
+    """Set this process's limits, say that it is ready, and then answer each request."""
     parent, memory = map(int, sys.argv[1:3])
     # A service manager signals every process. The parent decides when the work ends.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(parent,), daemon=True).start()
     for limit, size in ((resource.RLIMIT_DATA, memory), (resource.RLIMIT_CORE, 0)):
         with suppress(ValueError, OSError):  # the limit is lower already, or the system has none
             resource.setrlimit(limit, (size, size))
@@ -39,10 +41,11 @@ def main() -> None:
         answers.write("{}\n")
         for line in sys.stdin:
             answer = _answer(*json.loads(line))
-            answers.write(json.dumps({"spent": _resident() > SPENT_AT} | answer) + "\n")
+            answers.write(json.dumps({"spent": _resident_bytes() > SPENT_AT} | answer) + "\n")
 
 
 def _answer(function: str, *arguments: str) -> dict[str, Any]:
+    """Run one request, and return its value or the problem that it met."""
     try:
         return {"value": _FUNCTIONS[function](*arguments)}
     except MemoryError:
@@ -55,14 +58,15 @@ def _answer(function: str, *arguments: str) -> dict[str, Any]:
         return {"problem": f"broken: {error}"[:200]}
 
 
-def _follow(parent: int) -> None:
-    """The end of the input is not noticed while pdfium hangs, so a thread watches the parent."""
+def _exit_with_parent(parent: int) -> None:
+    """End this process when its parent dies. The closed input goes unseen while pdfium hangs."""
     while os.getppid() == parent:
         time.sleep(0.25)
     os._exit(0)
 
 
-def _resident() -> int:
+def _resident_bytes() -> int:
+    """Measure this process's memory, or return 0 on a system without `/proc`."""
     try:
         return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
     except OSError:
