@@ -58,7 +58,9 @@ def opened(
     display = display or Display()
     with head_start(conf) if index else nullcontext():
         from archec.api import Archive  # Slow, so only now that the server is starting.
+        from archec.index.connection import skip_wait_at_exit
 
+        skip_wait_at_exit()
         with Archive(conf, progress=display) as archive:
             if log:
                 display.log_to(workspace_of(archive).config.log_file)

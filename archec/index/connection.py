@@ -1,5 +1,6 @@
 """Reaching MongoDB, and deciding who may write to the index when."""
 
+import atexit
 import fcntl
 import re
 import time
@@ -12,6 +13,7 @@ from urllib.parse import quote
 
 from pymongo import MongoClient
 from pymongo.errors import ConfigurationError, ConnectionFailure, OperationFailure, PyMongoError
+from pymongo.synchronous import monitor
 
 from archec import locks
 from archec.config import Config
@@ -111,6 +113,16 @@ def connect(config: Config, store: Store, progress: Progress) -> Iterator[Connec
             database = client[location.database_name(config)]
             lock = folder / "run" / f"{database.name}.lock"
         yield Connection(index=Index(database), store=store, lock=lock, server=server)
+
+
+def skip_wait_at_exit() -> None:
+    """Let a process of our own end without waiting for the driver's background threads.
+
+    They sleep for half a second at a time, and have nothing left to do once the client is closed.
+    The driver has no setting for this, so a version without this hook just waits as before.
+    """
+    if hook := getattr(monitor, "_shutdown_resources", None):
+        atexit.unregister(hook)
 
 
 def _client(uri: str, timeout_ms: int, **options: Any) -> Client:
