@@ -20,7 +20,7 @@ from archec.version import __version__
 
 if TYPE_CHECKING:
     from archec.api import Archive
-    from archec.custody.results import Fault, Finding, ReplicateSummary, VerifySummary
+    from archec.custody.results import Fault, Finding, ReplicateSummary, VerifySummary, Withholding
     from archec.gather.summary import FileCounts, GatherSummary, TemplateCounts
     from archec.index.documents import Holding
     from archec.mirror.results import MirrorProblem, MirrorSummary, ProblemKind, SourceSummary
@@ -64,6 +64,7 @@ __all__ = [
     "UsageError",
     "VerifySummary",
     "Version",
+    "Withholding",
     "__version__",
 ]
 

@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from archec import tists
 from archec.config import resolve
-from archec.custody.results import ReplicateSummary, VerifySummary
+from archec.custody.results import ReplicateSummary, VerifySummary, Withholding
 from archec.errors import UsageError
 from archec.gather.options import Options
 from archec.gather.summary import GatherSummary
@@ -113,11 +113,14 @@ class Archive:
         at: Time | None = None,
         only: str | Iterable[str] = (),
         strict: bool = False,
+        include_withheld: bool = False,
     ) -> RestoreSummary:
         """Write the source files, the full texts and a manifest as of `at` into a new folder."""
         with self._workspace.reading() as reader:
             progress = self._workspace.progress
-            return restore.restore(reader, Path(dest), at, _several(only), strict, progress)
+            return restore.restore(
+                reader, Path(dest), at, _several(only), strict, include_withheld, progress
+            )
 
     def snapshot_at(self, at: Time | None = None) -> int:
         """The tist of the snapshot that answers for `at`."""
@@ -158,6 +161,19 @@ class Archive:
         """The last `limit` runs, or all, oldest first."""
         with self._workspace.reading() as reader:
             return status.runs(reader, limit)
+
+    def withhold(self, id: str, reason: str, *, lift: bool = False) -> Withholding:
+        """Keep a handle, series, archive or URL from being handed out; with `lift`, end that."""
+        from archec.custody.withhold import withhold
+
+        return withhold(self._workspace, id, reason, lift)
+
+    def withheld(self) -> list[Withholding]:
+        """The withholdings in force, oldest first, as `withhold --list` gives them."""
+        from archec.custody.withhold import withholdings
+
+        with self._workspace.reading() as reader:
+            return withholdings(reader)
 
     def reindex(self) -> int:
         """Rebuild the index from the store alone. Returns the number of runs read."""
@@ -200,12 +216,13 @@ class Archive:
         only: str | Iterable[str] = (),
         strict: bool = False,
         warc_size: str | int | None = None,
+        include_withheld: bool = False,
     ) -> RestoreSummary:
         """Write what `restore` would, as WARC files of at most `warc_size` or as a BagIt bag."""
         from archec.export.main import export
 
         with self._workspace.reading() as reader:
-            options = at, _several(only), strict, warc_size
+            options = at, _several(only), strict, include_withheld, warc_size
             return export(reader, Path(dest), format, *options, self._workspace.progress)
 
 

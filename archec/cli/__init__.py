@@ -24,6 +24,7 @@ from archec.cli import (
     show,
     status,
     verify,
+    withhold,
 )
 from archec.cli.output import say_error
 from archec.errors import ArchecError
@@ -32,7 +33,7 @@ from archec.workers import spare_the_collector
 
 _COMMANDS = (
     *(gather, mirror, restore, show, cat, history, diff, status, runs),
-    *(verify, replicate, reindex, export, serve, notify, init, install_mongodb, demo),
+    *(withhold, verify, replicate, reindex, export, serve, notify, init, install_mongodb, demo),
 )
 
 

@@ -38,6 +38,9 @@ only = click.option(
     help="An archive, a series, a handle, or a person's short-id for their works. Repeatable.",
 )
 strict = click.option("--strict", is_flag=True, help="Leave out files first fetched after --at.")
+include_withheld = click.option(
+    "--include-withheld", is_flag=True, help="For staff: also write what is withheld."
+)
 max_duration = click.option(
     "--max-duration", metavar="8h", help="Stop after this long. The next run goes on from there."
 )

@@ -18,6 +18,7 @@ from archec.cli.display import Display
 @common.at
 @common.only
 @common.strict
+@common.include_withheld
 @click.option("--warc-size", metavar="SIZE", help="Keep each WARC file below this. [default: 1GB]")
 @common.quiet
 @common.verbose

@@ -5,7 +5,7 @@ import click
 
 from archec.cli import common, output
 from archec.cli.display import Display
-from archec.units import show_size
+from archec.units import show_count, show_size
 
 if TYPE_CHECKING:
     from archec.query.manifest import RestoreSummary
@@ -18,6 +18,7 @@ _LATER = "a `later` file was first fetched after that time, and may not be what 
 @common.at
 @common.only
 @common.strict
+@common.include_withheld
 @common.quiet
 @common.verbose
 @common.as_json
@@ -27,6 +28,7 @@ def command(
     at: str | None,
     only: tuple[str, ...],
     strict: bool,
+    include_withheld: bool,
     quiet: bool,
     verbose: bool,
     as_json: bool,
@@ -38,7 +40,9 @@ def command(
     texts, by handle) and manifest.csv.
     """
     with common.opened(conf, Display(quiet, verbose)) as archive:
-        summary = archive.restore(dest, at=at, only=only, strict=strict)
+        summary = archive.restore(
+            dest, at=at, only=only, strict=strict, include_withheld=include_withheld
+        )
     output.report(summary, facts(summary, dest), as_json, quiet)
     output.finish(summary.attention)
 
@@ -47,9 +51,15 @@ def facts(summary: "RestoreSummary", dest: Path) -> list[tuple[str, object]]:
     return [
         ("Snapshot", output.when(summary.snapshot)),
         ("Source files", f"{summary.source_files:,}"),
+        ("Withheld", _withheld(summary)),
         ("Templates", f"{summary.templates:,}"),
         ("Files", output.counted(summary.files)),
         ("Mind", _LATER if summary.files["later"] else ""),
         ("Left out", f"{summary.damaged:,} damaged" if summary.damaged else ""),
         ("Written", f"{show_size(summary.bytes_written)} in {dest}"),
     ]
+
+
+def _withheld(summary: "RestoreSummary") -> str:
+    count = summary.withheld_source_files
+    return f"{show_count(count, 'source file')} left out or redacted" if count else ""

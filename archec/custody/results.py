@@ -1,4 +1,4 @@
-"""What an audit and a replication report. These are part of the public API."""
+"""What an audit, a replication and a withholding report. These are part of the public API."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -74,3 +74,16 @@ class ReplicateSummary:
     complete: bool
     """The replica has every sealed journal, with all its files."""
     attention: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Withholding:
+    """A decision to withhold something, or to lift that."""
+
+    id: str
+    """A handle, which also stands for all below it, or a URL."""
+    reason: str
+    run: int
+    """The run that journalled it."""
+    tist: int
+    attention: tuple[str, ...] = ()

@@ -19,6 +19,8 @@ from archec.version import __version__
 # can a manifest hold a name that is not UTF-8, or, for that tool, line breaks or a final space.
 _AWKWARD = re.compile(r"[%\0-\x1f\x7f\x85\u2028\u2029\ud800-\udfff]|\s\Z")
 _MAX_STEM = 240
+_TAG_FILES = ("bagit.txt", "bag-info.txt", "manifest-sha256.txt", "renamed.csv")
+_TAG_MANIFEST = "tagmanifest-sha256.txt"
 
 _Row = Callable[[Iterable[object]], None]
 
@@ -29,10 +31,24 @@ def write_bag(
     at: tists.Time | None,
     only: Sequence[str],
     strict: bool,
+    include_withheld: bool,
     progress: Progress,
 ) -> RestoreSummary:
     """Restore into `dest/data`, then add the tag files that make `dest` a bag."""
-    summary = restore.restore(reader, dest / "data", at, only, strict, progress)
+    summary = restore.restore(reader, dest / "data", at, only, strict, include_withheld, progress)
+    try:
+        _write_tag_files(reader, dest, only, summary, progress)
+    except BaseException:
+        # No manifest may vouch for an export that broke off.
+        for name in (*_TAG_FILES, _TAG_MANIFEST, "data/manifest.csv"):
+            (dest / name).unlink(missing_ok=True)
+        raise
+    return summary
+
+
+def _write_tag_files(
+    reader: Reader, dest: Path, only: Sequence[str], summary: RestoreSummary, progress: Progress
+) -> None:
     progress.stage("Writing the manifest", size=summary.bytes_written)
     count = size = 0
     with (
@@ -59,9 +75,7 @@ def write_bag(
     (dest / "bag-info.txt").write_text(text, "utf-8", "replace")
     # Only this file makes the folder a bag, so an export that broke off is none.
     (dest / "bagit.txt").write_text("BagIt-Version: 1.0\nTag-File-Character-Encoding: UTF-8\n")
-    tags = ("bagit.txt", "bag-info.txt", "manifest-sha256.txt", "renamed.csv")
-    (dest / "tagmanifest-sha256.txt").write_text("".join(_entry(dest, tag) for tag in tags))
-    return summary
+    (dest / _TAG_MANIFEST).write_text("".join(_entry(dest, name) for name in _TAG_FILES))
 
 
 def _entry(dest: Path, path: str) -> str:

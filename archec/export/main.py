@@ -22,6 +22,7 @@ def export(
     at: tists.Time | None,
     only: Sequence[str],
     strict: bool,
+    include_withheld: bool,
     warc_size: str | int | None,
     progress: Progress,
 ) -> RestoreSummary:
@@ -36,8 +37,8 @@ def export(
         raise UsageError(f"--warc-size: {error}.") from None
     with destination(reader, dest):
         if format == "bagit":
-            return write_bag(reader, dest, at, only, strict, progress)
+            return write_bag(reader, dest, at, only, strict, include_withheld, progress)
         # warcio is slow to import, so only a WARC export loads it.
         from archec.export.warc import write_warcs
 
-        return write_warcs(reader, dest, at, only, strict, size, progress)
+        return write_warcs(reader, dest, at, only, strict, include_withheld, size, progress)

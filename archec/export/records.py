@@ -1,5 +1,7 @@
 """Turns stored files into WARC records."""
 
+import hashlib
+import io
 import os
 import sqlite3
 from collections.abc import Sequence
@@ -32,6 +34,12 @@ class Records:
         """Write bytes that did not come by HTTP, such as a template or a file from FTP."""
         place = self._reader.sound(path, sha256)
         self._with_payload("resource", uri, tist, place, sha256, {"Content-Type": content_type})
+
+    def derived(self, uri: str, tist: int, data: bytes, content_type: str) -> None:
+        """Write bytes that were made for this export, such as a redacted source file."""
+        digest = f"sha256:{hashlib.sha256(data).hexdigest()}"
+        fields = {"Content-Type": content_type, "WARC-Payload-Digest": digest}
+        self._files.write("resource", uri, tist, fields, None, io.BytesIO(data), len(data))
 
     def capture(self, url: str, capture: Capture, hops: Sequence[Hop]) -> str:
         """Write a version and the redirects that led to it. Returns the name of its WARC file."""

@@ -15,7 +15,9 @@ from archec.model.media import Media
 from archec.progress import Progress
 from archec.query.manifest import Manifest, RestoreSummary
 from archec.query.reader import Damaged, Reader
-from archec.query.selection import FileItem, Selection, Work, selecting
+from archec.query.redaction import Redaction, Redactor
+from archec.query.restore import whole_or_absent
+from archec.query.selection import FileItem, Selection, SourceItem, Work, selecting
 from archec.scratch import scratch
 
 
@@ -25,23 +27,23 @@ def write_warcs(
     at: tists.Time | None,
     only: Sequence[str],
     strict: bool,
+    include_withheld: bool,
     max_size: int,
     progress: Progress,
 ) -> RestoreSummary:
     """Write the archive as of `at` into WARC files of at most `max_size` bytes."""
-    with selecting(reader, at, only) as selection, scratch(records.SCHEMA) as db:
+    with selecting(reader, at, only, include_withheld) as selection, scratch(records.SCHEMA) as db:
         dest.mkdir(parents=True, exist_ok=True)
         about = selection.moment.snapshot
         files = WarcFiles(dest, max_size, f"From the snapshot of {tists.show(about)}")
-        # The manifest gets its name last, so an export that broke off has none.
-        unfinished = dest / "manifest.csv.open"
-        with closing(files), unfinished.open("x", encoding="utf-8", newline="") as file:
+        with closing(files), whole_or_absent(dest / "manifest.csv") as file:
             manifest = Manifest(file, strict, progress)
-            exporter = _Exporter(reader, records.Records(reader, files, db), manifest, progress)
-            exporter.source_files(selection)
-            exporter.works(selection)
+            exporter = _Exporter(
+                reader, selection, records.Records(reader, files, db), manifest, progress
+            )
+            exporter.source_files()
+            exporter.works()
             files.finish()
-        unfinished.rename(dest / "manifest.csv")
     return manifest.summary(about, files.bytes_written)
 
 
@@ -49,18 +51,23 @@ class _Exporter:
     """Walks a selection, and writes its records and the manifest's rows."""
 
     def __init__(
-        self, reader: Reader, records: records.Records, manifest: Manifest, progress: Progress
+        self,
+        reader: Reader,
+        selection: Selection,
+        records: records.Records,
+        manifest: Manifest,
+        progress: Progress,
     ) -> None:
-        self._reader, self._records = reader, records
+        self._reader, self._selection, self._records = reader, selection, records
         self._manifest, self._progress = manifest, progress
 
-    def source_files(self, selection: Selection) -> None:
+    def source_files(self) -> None:
         self._progress.stage("Exporting source files")
-        for items in selection.source_files():
-            for item in items:
+        redactor = Redactor(self._reader, self._selection.withheld)
+        for items in self._selection.source_files():
+            for item in redactor.sort(items, self._manifest, self._redacted):
                 member = item.member
-                path = os.fsencode(paths.to_os(f"{item.source}/{member.path}"))
-                uri = f"urn:archec:source:{quote(path)}"
+                uri = _source_uri(item.source, member.path)
                 with self._unless_damaged(uri):
                     self._records.resource(
                         uri, item.tist, member.object, member.sha256, Media.OTHER.content_type
@@ -68,11 +75,15 @@ class _Exporter:
                     self._manifest.source_files += 1
             self._progress.advance(len(items), sum(item.member.size for item in items))
 
-    def works(self, selection: Selection) -> None:
+    def works(self) -> None:
         self._progress.stage("Exporting templates and full texts")
-        for works in selection.works():
+        for works in self._selection.works():
             self._batch(works)
             self._progress.advance(len(works))
+
+    def _redacted(self, item: SourceItem, redaction: Redaction) -> None:
+        uri = _source_uri(item.source, redaction.path)
+        self._records.derived(uri, item.tist, redaction.data, Media.OTHER.content_type)
 
     def _batch(self, works: Sequence[Work]) -> None:
         written = self._captures(file for work in works for file in work.files)
@@ -84,9 +95,13 @@ class _Exporter:
         if state := work.state:
             uri = f"urn:archec:template:{quote(work.handle, safe=':/')}"
             with self._unless_damaged(uri):
-                is_redif = registry.is_redif(self._reader.text(state))
+                text = self._reader.text(state)
+                is_redif = registry.is_redif(text)
                 kind = f"{'text/plain' if is_redif else 'application/xml'}; charset=utf-8"
-                self._records.resource(uri, state.tist, state.path, state.sha256, kind)
+                if (free := self._selection.withheld.taken_from(text)) != text:
+                    self._records.derived(f"{uri}:redacted", state.tist, free.encode(), kind)
+                else:
+                    self._records.resource(uri, state.tist, state.path, state.sha256, kind)
 
     def _captures(self, items: Iterable[FileItem]) -> dict[tuple[str, int], str]:
         """Write each URL's versions up to the selected one, and say in which file each is."""
@@ -97,7 +112,7 @@ class _Exporter:
             f"{capture.tist} {url}": (url, capture)
             for url, tist in until.items()
             for capture in fobis[url].versions
-            if capture.tist <= tist
+            if capture.tist <= tist and capture.sha256 not in self._selection.withheld.hashes
         }
         exchanges, written = index.exchanges.many(versions), {}
         for key, (url, capture) in versions.items():
@@ -114,3 +129,7 @@ class _Exporter:
             yield
         except Damaged as error:
             self._manifest.fail(f"{what} is left out: {error}")
+
+
+def _source_uri(source: str, path: str) -> str:
+    return f"urn:archec:source:{quote(os.fsencode(paths.to_os(f'{source}/{path}')))}"

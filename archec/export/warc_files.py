@@ -1,6 +1,7 @@
 """Writes WARC 1.1 files of bounded size, with each record compressed by itself."""
 
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -81,13 +82,17 @@ class WarcFiles:
         """Close the current file, and give it its final name."""
         if self._out:
             self.bytes_written += self._out.file.tell()
-            self.close()
+            self._out.file.close()
             (self._folder / f"{self.name}.open").rename(self._folder / self.name)
+            self._out = None
 
     def close(self) -> None:
+        """Remove the current file if it was not finished, since it may end within a record."""
         out, self._out = self._out, None
         if out:
-            out.file.close()
+            with suppress(OSError):
+                out.file.close()
+            (self._folder / f"{self.name}.open").unlink()
 
     def _begin(self) -> None:
         """Start the next file with its `warcinfo` record."""

@@ -105,6 +105,11 @@ def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -
                 put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event))
             case e.HostLeft():
                 put(index.hosts, d.HostEntry(event.host, journal.tist, event))
+            case e.WithholdingDecided():
+                id = f"{run.id} {event.id}"
+                put(index.withholdings, d.WithholdingEntry(id, run.sequence, run.tist, event))
+            case e.Gap(sequence=journal.sequence):
+                put(index.gaps, d.GapEntry(run.id, run.sequence, run.tist, event))
             case e.Opened():
                 put(index.runs, replace(run, command=event.command))
             case e.Sealed(ending, ended, counts, _, attention):

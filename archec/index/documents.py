@@ -10,12 +10,14 @@ from archec.model.events import (
     Claimed,
     Copy,
     Ending,
+    Gap,
     HostLeft,
     Record,
     Sighting,
     Snapshot,
     State,
     Strays,
+    WithholdingDecided,
 )
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome, Validators
@@ -210,6 +212,23 @@ class ClaimEntry(Document, frozen=True):
 class HostEntry(Document, frozen=True):
     tist: int
     left: HostLeft
+
+
+class WithholdingEntry(Document, frozen=True):
+    """By `run id`: one decision to withhold or to lift. The latest for an id is in force."""
+
+    run: int
+    tist: int
+    decision: WithholdingDecided
+
+
+class GapEntry(Document, frozen=True):
+    """By run: one whose journal is lost. Without `gap`, it has no stand-in and was skipped."""
+
+    sequence: int
+    tist: int
+    """The run's start or, if that is unknown, the start of the run before."""
+    gap: Gap | None = None
 
 
 class RunEntry(Document, frozen=True):

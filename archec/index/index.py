@@ -53,6 +53,8 @@ class Index:
         self.snapshot_entries = self._table("snapshots", d.SnapshotEntry)
         self.claims = self._table("claims", d.ClaimEntry)
         self.hosts = self._table("hosts", d.HostEntry)
+        self.withholdings = self._table("withholdings", d.WithholdingEntry)
+        self.gaps = self._table("gaps", d.GapEntry)
         self.runs = self._table("runs", d.RunEntry)
         self.tallies = self._table("tallies", d.Tally)
         self.positions = self._table("position", d.Position)

@@ -147,6 +147,8 @@ class Capture(Record, frozen=True):
     """The text checksum: None until it is taken, and empty for a file without text."""
     witness: str = ""
     """The web archive, WARC file or depositor that it came from. Empty for our own fetch."""
+    unattested: bool = False
+    """It is known only from its path, because the journal of its run was lost."""
 
 
 class Event(Record, frozen=True, tag_field="event"):
@@ -278,6 +280,35 @@ class HostLeft(Event, frozen=True, tag="host"):
     until: int = 0
 
 
+class Decision(Event, frozen=True):
+    """What a person ruled, and why."""
+
+    reason: str
+
+
+class WithholdingDecided(Decision, frozen=True, tag="withhold"):
+    """A handle with all below it, or a URL, is withheld from now on; or that is `lifted`."""
+
+    id: str
+    lifted: bool = False
+
+
+class Gap(Event, frozen=True, tag="gap"):
+    """A run's journal was lost, and a stand-in for it was made from its files' paths.
+
+    The line is in the stand-in, and again, with `stand_in`, in the run that made that.
+    """
+
+    sequence: int
+    noted: int
+    files: int = 0
+    """How many files and symlinks were taken up."""
+    snapshots: tuple[int, ...] = ()
+    """The tists of the snapshots that were made from them."""
+    stand_in: str = ""
+    """The stand-in's SHA-256, which brings it under the chain."""
+
+
 class Sealed(Event, frozen=True, tag="seal"):
     ending: Ending
     ended: int
@@ -300,6 +331,8 @@ AnyEvent = (
     | Testified
     | TextTaken
     | HostLeft
+    | WithholdingDecided
+    | Gap
     | Sealed
 )
 

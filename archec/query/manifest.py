@@ -23,17 +23,19 @@ class RestoreSummary:
     source_files: int
     templates: int
     files: dict[str, int]
-    """The manifest's URLs, by status."""
+    """The manifest's URLs, by status. `withheld` is there only if some are."""
     bytes_written: int
     damaged: int
     attention: tuple[str, ...]
+    withheld_source_files: int = 0
+    """Source files that were left out or redacted, because they hold something withheld."""
 
 
 class Manifest:
     """Writes a row for each handle and URL, and keeps the counts for the summary."""
 
     def __init__(self, file: TextIO, strict: bool, progress: Progress) -> None:
-        self.source_files = 0
+        self.source_files = self.withheld_source_files = 0
         self._strict, self._progress = strict, progress
         self._templates = self._damaged = 0
         self._files: Counter[Standing] = Counter()
@@ -51,9 +53,10 @@ class Manifest:
         `write` takes a handle, a URL and a version. It returns the name under which it wrote that
         version, or "" if it could not.
         """
-        self._templates += bool(work.handle)
+        self._templates += bool(work.state)
         if not work.files:
-            self._row((work.handle, "", Standing.MISSING, "", "", "", ""))
+            status = Standing.WITHHELD if work.withheld else Standing.MISSING
+            self._row((work.handle, "", status, "", "", "", ""))
         for item in work.files:
             standing, file, capture = item.standing, "", item.capture
             if wanted := self.wanted(item):
@@ -72,12 +75,14 @@ class Manifest:
             self._progress.detail(message)
 
     def summary(self, snapshot: int, bytes_written: int) -> RestoreSummary:
+        listed = [s for s in Standing if s is not Standing.WITHHELD or self._files[s]]
         return RestoreSummary(
             snapshot=snapshot,
             source_files=self.source_files,
             templates=self._templates,
-            files={standing.value: self._files[standing] for standing in Standing},
+            files={standing.value: self._files[standing] for standing in listed},
             bytes_written=bytes_written,
             damaged=self._damaged,
             attention=tuple(self._attention),
+            withheld_source_files=self.withheld_source_files,
         )

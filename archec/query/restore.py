@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TextIO
 
 from archec import tists
 from archec.batches import SIZE
@@ -15,8 +16,9 @@ from archec.progress import Progress
 from archec.query import file_names
 from archec.query.manifest import Manifest, RestoreSummary
 from archec.query.reader import Damaged, Reader
+from archec.query.redaction import Redaction, Redactor
 from archec.query.selection import Selection, SourceItem, selecting
-from archec.store.copy_out import ImpossibleName, Order, copy_all, copy_out
+from archec.store.copy_out import ImpossibleName, Order, copy_all, copy_out, write_out
 from archec.workers import local_processes
 
 _BATCHES_AHEAD = 20
@@ -28,14 +30,32 @@ def restore(
     at: tists.Time | None,
     only: Sequence[str],
     strict: bool,
+    include_withheld: bool,
     progress: Progress,
 ) -> RestoreSummary:
     """Write the source files, the full texts and a manifest as of `at` into a new folder."""
-    with destination(reader, dest), selecting(reader, at, only) as selection, ExitStack() as stack:
+    with destination(reader, dest), selecting(reader, at, only, include_withheld) as selection:
         (dest / "files").mkdir(parents=True)
-        file = stack.enter_context((dest / "manifest.csv").open("x", encoding="utf-8", newline=""))
-        restorer = _Restorer(reader, str(dest.absolute()), Manifest(file, strict, progress), stack)
-        return restorer.write(selection, progress)
+        with whole_or_absent(dest / "manifest.csv") as file, ExitStack() as stack:
+            manifest = Manifest(file, strict, progress)
+            return _Restorer(reader, str(dest.absolute()), manifest, stack).write(
+                selection, progress
+            )
+
+
+@contextmanager
+def whole_or_absent(path: Path) -> Iterator[TextIO]:
+    """Write a text file that gets its name only when the block ends well.
+
+    A manifest is written this way, so that one never vouches for an incomplete folder.
+    """
+    unfinished = path.with_name(f"{path.name}.open")
+    try:
+        with unfinished.open("x", encoding="utf-8", newline="") as file:
+            yield file
+        unfinished.rename(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -48,7 +68,8 @@ def destination(reader: Reader, dest: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        advice = "What is there is incomplete" if os.path.exists(dest) else "Name another folder"
+        incomplete = "What is there is incomplete, and has no manifest. Remove it and rerun"
+        advice = incomplete if os.path.exists(dest) else "Name another folder"
         raise ArchecError(f"cannot write to {dest}: {error.strerror}. {advice}.") from error
 
 
@@ -66,8 +87,9 @@ class _Restorer:
 
     def write(self, selection: Selection, progress: Progress) -> RestoreSummary:
         progress.stage("Restoring source files")
+        redactor = Redactor(self._reader, selection.withheld)
         for items in selection.source_files():
-            self._copy_source_files(items)
+            self._copy_source_files(redactor.sort(items, self._manifest, self._write_redacted))
             progress.advance(len(items), sum(item.member.size for item in items))
         progress.stage("Restoring full texts")
         for works in selection.works():
@@ -87,6 +109,14 @@ class _Restorer:
             self._wait_for_copies(at_most=_BATCHES_AHEAD)
         else:
             self._account(items, copy_all(self._dest, orders))
+
+    def _write_redacted(self, item: SourceItem, redaction: Redaction) -> None:
+        name = f"sources/{item.source}/{redaction.path}"
+        try:
+            write_out(self._dest, name, redaction.data)
+            self._bytes += len(redaction.data)
+        except ImpossibleName:
+            self._manifest.fail(f"the name {name} is not possible here, so that file is left out.")
 
     def _order(self, item: SourceItem) -> Order:
         member = item.member

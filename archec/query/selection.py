@@ -13,6 +13,7 @@ from archec.model import timeline
 from archec.model.events import Capture, Member, Record, State
 from archec.model.media import Media
 from archec.query.reader import Moment, Reader
+from archec.query.withheld import Withheld, in_force
 from archec.scratch import scratch
 
 # What `--only` selects, and the stray URLs: those that no live template's version names.
@@ -32,6 +33,7 @@ class Standing(StrEnum):
     LATER = "later"
     PAGE = "page"
     MISSING = "missing"
+    WITHHELD = "withheld"
 
 
 class SourceItem(Record, frozen=True):
@@ -40,6 +42,8 @@ class SourceItem(Record, frozen=True):
     source: str
     tist: int
     member: Member
+    file: str
+    """Its id in the index."""
 
 
 class FileItem(Record, frozen=True):
@@ -56,14 +60,22 @@ class Work(Record, frozen=True):
     handle: str
     state: State | None
     files: tuple[FileItem, ...]
+    withheld: bool = False
+    """The template is withheld. It then has no `state`, and its files have no version."""
 
 
 class Selection:
     """The source files and the works that `only` selects, or all, as of one moment."""
 
     def __init__(
-        self, reader: Reader, moment: Moment, only: Sequence[str], db: sqlite3.Connection
+        self,
+        reader: Reader,
+        moment: Moment,
+        only: Sequence[str],
+        withheld: Withheld,
+        db: sqlite3.Connection,
     ) -> None:
+        self.withheld = withheld
         self.moment = moment
         self._reader, self._db, self._tist = reader, db, moment.tist
         # A later snapshot may be half in the index, or come in while this selection is read.
@@ -76,7 +88,8 @@ class Selection:
     def source_files(self) -> Iterator[list[SourceItem]]:
         """List the source files, in batches.
 
-        Call this before `works`, which also lists the stray URLs that are found here.
+        Call this before `works`, which also lists the stray URLs that are found here. Whoever hands
+        these files out must first ask a `Redactor`.
         """
         for files in self._files():
             items, whole_hashes = [], []
@@ -86,7 +99,9 @@ class Selection:
                     continue
                 source = file.id.partition(":")[0]
                 for member in seen.members:
-                    items.append(SourceItem(source=source, tist=seen.tist, member=member))
+                    items.append(
+                        SourceItem(source=source, tist=seen.tist, member=member, file=file.id)
+                    )
                     if is_whole:
                         whole_hashes.append(member.sha256)
             remarks = self._reader.index.remarks_on(whole_hashes)
@@ -95,7 +110,7 @@ class Selection:
 
     def works(self) -> Iterator[list[Work]]:
         """List the live templates with their files, in batches by handle, then the stray URLs."""
-        for tobis in self.tobis():
+        for tobis in self._tobis():
             live = []
             for tobi in tobis:
                 if (state := timeline.at(tobi.states, self._pinned)) and state.path:
@@ -103,12 +118,18 @@ class Selection:
                     if tobi.strays and (strays := timeline.at(tobi.strays, self._pinned)):
                         self._add_strays(strays.urls)
             fobis = self._fobis(url for _, _, urls in live for url in urls)
-            yield [
-                Work(handle=handle, state=state, files=self._items(urls, fobis))
-                for handle, state, urls in live
-            ]
+            yield [self._work(handle, state, urls, fobis) for handle, state, urls in live]
         for urls in batched(url for (url,) in self._db.execute("SELECT url FROM strays")):
             yield [Work(handle="", state=None, files=self._items(urls, self._fobis(urls)))]
+
+    def _work(self, handle: str, state: State, urls: list[str], fobis: dict[str, Fobi]) -> Work:
+        if not self.withheld.above(handle):
+            return Work(handle=handle, state=state, files=self._items(urls, fobis))
+        files = (
+            FileItem(url=url, standing=Standing.WITHHELD, capture=None)
+            for url in dict.fromkeys(urls)
+        )
+        return Work(handle=handle, state=None, files=tuple(files), withheld=True)
 
     def _add(self, selector: str) -> None:
         """Select the templates and source files that one `--only` value names."""
@@ -146,7 +167,12 @@ class Selection:
             yield [(files[id], bool(whole)) for id, whole in rows]
 
     def tobis(self) -> Iterator[list[Tobi]]:
-        """List the selected templates in batches by handle, whether or not they were live."""
+        """List the selected templates that are not withheld, whether or not they were live."""
+        for tobis in self._tobis():
+            yield [tobi for tobi in tobis if not self.withheld.above(tobi.id)]
+
+    def _tobis(self) -> Iterator[list[Tobi]]:
+        """List the selected templates in batches, by handle."""
         table = self._reader.index.tobis
         if self._whole:
             yield from table.scan()
@@ -172,12 +198,15 @@ class Selection:
         items: dict[str, FileItem] = {}
         for url in urls:
             if url not in fobis:
-                items[url] = FileItem(url=url, standing=Standing.MISSING, capture=None)
+                stood = Standing.WITHHELD if url in self.withheld.urls else Standing.MISSING
+                items[url] = FileItem(url=url, standing=stood, capture=None)
                 continue
             chain: dict[str, FileItem] = {}
             while url and url not in chain and len(chain) <= _MAX_LINKS:
                 fobi = fobis.get(url)
                 stood, capture = standing(fobi, self._tist)
+                if fobi and self._is_withheld(fobi, capture):
+                    stood, capture = Standing.WITHHELD, None
                 chain[url] = FileItem(url=url, standing=stood, capture=capture)
                 url = self._link(fobi) if fobi else ""
             has_text = any(
@@ -189,6 +218,13 @@ class Selection:
                     item = FileItem(url=url, standing=Standing.HELD, capture=item.capture)
                 items[url] = item
         return tuple(items.values())
+
+    def _is_withheld(self, fobi: Fobi, version: Capture | None) -> bool:
+        if not self.withheld:
+            return False
+        return (
+            self.withheld.covers_version(fobi, version) if version else self.withheld.covers(fobi)
+        )
 
     def _link(self, fobi: Fobi) -> str:
         """Find the URL that a landing page or a share link led to at the time, if any.
@@ -214,8 +250,11 @@ def standing(fobi: Fobi | None, tist: int) -> tuple[Standing, Capture | None]:
 
 
 @contextmanager
-def selecting(reader: Reader, at: tists.Time | None, only: Sequence[str]) -> Iterator[Selection]:
+def selecting(
+    reader: Reader, at: tists.Time | None, only: Sequence[str], include_withheld: bool = False
+) -> Iterator[Selection]:
     """Open a selection, whose working data lasts as long as the block."""
     moment = reader.moment(at)
+    withheld = Withheld() if include_withheld else in_force(reader.index)
     with scratch(_SCHEMA) as db:
-        yield Selection(reader, moment, only, db)
+        yield Selection(reader, moment, only, withheld, db)

@@ -4,6 +4,7 @@ import errno
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from archec import paths
 from archec.store import disk
@@ -28,22 +29,16 @@ def copy_out(
     chunk = next(chunks, b"")
     name, descriptor = _create(dest, names(chunk[:4096]))
     digest, size = hashlib.sha256(), 0
-    target = f"{dest}/{paths.to_os(name)}"
-    try:
+    with _removed_if_cut(dest, name, descriptor):
         while chunk:
             digest.update(chunk)
             size += len(chunk)
             disk.write_all(descriptor, chunk)
             chunk = next(chunks, b"")
         os.utime(descriptor, (mtime, mtime))
-    except BaseException:
-        os.unlink(target)  # A file cut off by a full disk would pass for the document.
-        raise
-    finally:
-        os.close(descriptor)
     if digest.hexdigest() == sha256:
         return name, size
-    os.unlink(target)
+    os.unlink(f"{dest}/{paths.to_os(name)}")
     return name, None
 
 
@@ -57,6 +52,26 @@ def copy_all(dest: str, orders: Sequence[Order]) -> list[int]:
             return False
 
     return [position for position, order in enumerate(orders) if not works(*order)]
+
+
+def write_out(dest: str, name: str, data: bytes) -> None:
+    """Write bytes that are no stored file into `dest`, with the same care."""
+    name, descriptor = _create(dest, [name])
+    with _removed_if_cut(dest, name, descriptor):
+        disk.write_all(descriptor, data)
+
+
+@contextmanager
+def _removed_if_cut(dest: str, name: str, descriptor: int) -> Iterator[None]:
+    """Close a new file, and remove it if writing failed. A cut file would pass for the document."""
+    try:
+        try:
+            yield
+        finally:
+            os.close(descriptor)  # A network file system may report a full disk only now.
+    except BaseException:
+        os.unlink(f"{dest}/{paths.to_os(name)}")
+        raise
 
 
 def _create(dest: str, names: Iterable[str]) -> tuple[str, int]:

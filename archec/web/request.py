@@ -15,10 +15,10 @@ from archec.index.documents import Fobi, Tobi
 from archec.model.events import Capture, State
 from archec.model.records import Description
 from archec.query.reader import Damaged, Reader
+from archec.query.withheld import Withheld
 from archec.web import errors
 from archec.web.addresses import Origin
 from archec.web.state import AppState
-from archec.web.withheld import Withheld
 
 
 class FileAccess(StrEnum):
@@ -58,8 +58,6 @@ class RequestContext:
 
     @cached_property
     def withheld(self) -> Withheld:
-        if not self.app.settings.withheld:
-            return Withheld()
         return self.app.withheld.get(self.reader.index)
 
     @property

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 from archec.index.catalogue import Catalogue
+from archec.query.withheld import Withheld, in_force, unknown
 from archec.web.acis.update_queue import UpdateQueue
 from archec.web.addresses import Networks
 from archec.web.auth import Authenticator
@@ -11,7 +12,6 @@ from archec.web.background import BackgroundTask, PerRunCache
 from archec.web.growth import growth
 from archec.web.limits import ConcurrencyLimit, RateLimit
 from archec.web.search_indexer import SearchIndexer
-from archec.web.withheld import Withheld, unknown
 from archec.workspace import Workspace
 
 
@@ -23,7 +23,8 @@ class AppState:
         self.workspace, self.settings = workspace, config.serve
         self.auth = Authenticator(config.serve.token, port)
         self.proxies = Networks(config.serve.proxies, "serve.proxies")
-        self.withheld = PerRunCache(Withheld.of(config.serve.withheld).resolved)
+        configured = Withheld.of(config.serve.withheld)
+        self.withheld = PerRunCache(lambda index: in_force(index, configured))
         self.growth = PerRunCache(growth)
         self.updates = UpdateQueue(workspace)
         self.listings = RateLimit(
