@@ -11,12 +11,14 @@ _ESCAPE = re.compile(rb"\\(\\|x[0-9a-f]{2})")
 
 
 def from_os(name: str) -> str:
+    """Turn a name from the file system into ArchEc's form."""
     if name.isascii() and "\\" not in name:
         return name
     return os.fsencode(name).replace(b"\\", b"\\\\").decode("utf-8", "backslashreplace")
 
 
 def to_os(path: str) -> str:
+    """Turn a path in ArchEc's form into the one for the file system."""
     if path.isascii() and "\\" not in path:
         return path
     return os.fsdecode(
@@ -25,6 +27,6 @@ def to_os(path: str) -> str:
 
 
 def is_inside(path: str) -> bool:
-    """Whether `path` is relative, and can only name something below the folder it starts in."""
+    """Tell whether `path` is relative, and can only lead below the folder it starts in."""
     framed = f"/{to_os(path)}/"
     return not ("//" in framed or "/./" in framed or "/../" in framed or "\0" in framed)

@@ -14,7 +14,7 @@ _ROOMY = "PRAGMA locking_mode = EXCLUSIVE; PRAGMA cache_size = -32000;"
 
 @contextmanager
 def scratch(schema: str, folder: Path | None = None) -> Iterator[sqlite3.Connection]:
-    """A new database with these tables, in `folder` or else the system's temporary one."""
+    """Give a new database with these tables, in `folder` or else the system's temporary one."""
     with tempfile.TemporaryDirectory(prefix="scratch-", dir=folder) as temporary:
         try:
             with closing(sqlite3.connect(Path(temporary, "scratch.db"))) as db:

@@ -8,7 +8,7 @@ _FORMULA = frozenset("=+-@\t\r")
 
 
 def writer(file: TextIO) -> Callable[[Iterable[object]], None]:
-    """A function that writes one row. A cell that would be a formula gets a leading `'`."""
+    """Return a function that writes one row. A cell that would be a formula gets a leading `'`."""
     write = csv.writer(file).writerow
 
     def row(cells: Iterable[object]) -> None:

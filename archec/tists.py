@@ -25,7 +25,10 @@ def now() -> int:
 
 
 def parse(when: Time, *, end: bool = True) -> int:
-    """The tist that `when` names. A year, month or day means its end, or else its start."""
+    """Return the tist that `when` names.
+
+    A year, month or day means its last second, or its first if not `end`. With no zone, it is UTC.
+    """
     text = str(when).strip()
     with suppress(ValueError, OverflowError):
         if isinstance(when, int) or re.fullmatch(r"[0-9]{9,11}", text):
@@ -45,6 +48,7 @@ def parse(when: Time, *, end: bool = True) -> int:
 
 
 def _bound(period: re.Match[str], end: bool) -> int:
+    """Return the first or last second of a year, month or day."""
     year = int(period[1])
     month = int(period[2] or (12 if end else 1))
     day = int(period[3] or (calendar.monthrange(year, month)[1] if end else 1))
@@ -54,8 +58,10 @@ def _bound(period: re.Match[str], end: bool) -> int:
 
 
 def show(tist: int) -> str:
+    """Format a tist for people."""
     return time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(tist))
 
 
 def iso(tist: int) -> str:
+    """Format a tist as ISO 8601."""
     return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(tist))

@@ -24,16 +24,17 @@ _QUANTITY = re.compile(r"([0-9]{1,15}(?:\.[0-9]+)?(?:e-[0-9]+)?)\s*([a-z]*)")
 
 
 def parse_duration(value: object) -> float:
-    """The seconds in `90`, `30m`, `1h30m` or `7 days`."""
+    """Return the seconds in a duration such as `90`, `30m`, `1h30m` or `7 days`."""
     parts = re.split(r"(?<=[a-z])\s*(?=[0-9])", str(value).strip().lower())
     seconds = [_quantity(part, _SECONDS) for part in parts]
-    if None in seconds or (parts[1:] and parts[-1][-1].isdigit()):
+    last_unit_missing = len(parts) > 1 and parts[-1][-1].isdigit()  # As in `1h30`.
+    if None in seconds or last_unit_missing:
         raise ValueError(f"{value!r} is not a duration such as 90s, 30m, 8h or 7d")
     return sum(filter(None, seconds))
 
 
 def parse_size(value: object) -> int:
-    """The bytes in `500`, `10MB` or `2GiB`."""
+    """Return the bytes in a size such as `500`, `10MB` or `2GiB`."""
     size = _quantity(str(value).strip().lower(), _BYTES)
     if size is None:
         raise ValueError(f"{value!r} is not a size such as 500KB, 10MB or 2GiB")
@@ -41,11 +42,13 @@ def parse_size(value: object) -> int:
 
 
 def _quantity(text: str, units: dict[str, int]) -> float | None:
+    """Read a number with one of `units`, or return None."""
     match = _QUANTITY.fullmatch(text)
     return float(match[1]) * units[match[2]] if match and match[2] in units else None
 
 
 def show_size(size: float) -> str:
+    """Format bytes as `864 B` or `1.5 GB`."""
     for unit in ("B", "kB", "MB", "GB"):
         if round(size, 1) < 1000:
             return f"{size:.0f} B" if unit == "B" else f"{size:.1f} {unit}"
@@ -54,5 +57,5 @@ def show_size(size: float) -> str:
 
 
 def show_count(number: int, noun: str) -> str:
-    """`1 file`, `4,218 files`."""
+    """Format a count as `1 file` or `4,218 files`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -16,8 +16,12 @@ from archec.units import show_size
 
 
 class Bar:
+    """A bar that is drawn from its making until `close`. It fills by bytes if those are known."""
+
     def __init__(self, name: str, total: int | None, size: int | None) -> None:
-        self._total, self._by_size, self._start = total, bool(size), time.monotonic()
+        self._total = total
+        self._by_size = bool(size)
+        self._start = time.monotonic()
         to_the_end = [TaskProgressColumn(), TimeRemainingColumn(compact=True), TextColumn("left")]
         self._progress = Progress(
             TextColumn("{task.description}", markup=False),
@@ -32,10 +36,11 @@ class Bar:
         self._progress.start()
 
     def show(self, steps: int, size: int) -> None:
+        """Redraw with the steps and bytes done so far."""
         elapsed = max(time.monotonic() - self._start, 0.1)
-        figures = (
-            [f"{steps:,}/{self._total:,}" if self._total else f"{steps:,} done"] if steps else []
-        )
+        figures = []
+        if steps:
+            figures.append(f"{steps:,}/{self._total:,}" if self._total else f"{steps:,} done")
         if size:
             figures += [show_size(size), f"{show_size(size / elapsed)}/s"]
         else:

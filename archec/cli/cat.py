@@ -1,3 +1,5 @@
+"""`archec cat`: print one stored version."""
+
 import shutil
 import sys
 from pathlib import Path
@@ -32,6 +34,7 @@ def command(id: str, at: str | None, conf: Path | None) -> None:
 
 
 def _to_terminal(data: bytes) -> None:
+    """Print a file if it is text of a modest size. Anything else would garble the terminal."""
     from archec.formats import charsets, media
     from archec.model.media import Media
 

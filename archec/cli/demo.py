@@ -1,3 +1,5 @@
+"""`archec demo`: a guided tour on a made-up archive."""
+
 import os
 import shlex
 from pathlib import Path
@@ -21,16 +23,19 @@ def command(folder: Path | None) -> None:
     from archec import demo
 
     folder = demo.choose_folder(folder)
-    with demo.staged(folder) as stage, common.opened(stage.conf, Display(quiet=True)) as archive:
+    with (
+        demo.serving(folder) as department,
+        common.opened(department.conf, Display(quiet=True)) as archive,
+    ):
         output.say("1. An old tarball, dated by its name. Its files are not fetched.")
-        output.say_facts(gather.facts(archive.gather(stage.tarball, fetch=False)))
+        output.say_facts(gather.facts(archive.gather(department.tarball, fetch=False)))
 
         output.say("\n2. Today's archive: five papers. One redirects, and one is a duplicate.")
         first = archive.gather()
         output.say_facts(gather.facts(first))
 
         output.say("\n3. The department revises one paper, and withdraws another.")
-        stage.revise()
+        department.revise()
         second = archive.gather()
         output.say_facts(gather.facts(second))
         for handle in (demo.REVISED, demo.WITHDRAWN):
@@ -46,7 +51,7 @@ def command(folder: Path | None) -> None:
     for arguments in (
         "status",
         f"show {demo.WITHDRAWN}",
-        f"diff {tists.iso(first.tist)} {tists.iso(second.tist)} {stage.revised_url}",
+        f"diff {tists.iso(first.tist)} {tists.iso(second.tist)} {department.revised_url}",
         "restore in-2019 --at 2019",
         "verify",
         "serve",

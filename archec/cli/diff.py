@@ -1,5 +1,7 @@
+"""`archec diff`: what changed between two times."""
+
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,8 +11,10 @@ from archec.cli import common, output
 from archec.errors import UsageError
 
 if TYPE_CHECKING:
-    from archec.api import Archive
     from archec.query.differences import Change
+
+
+_Counts = dict[str, dict[str, int]]
 
 
 @click.command("diff")
@@ -35,7 +39,11 @@ def command(
         if snapshots[0] > snapshots[1]:
             output.remark("The later time comes first, so what appeared shows as lost.")
         if not id:
-            _list(archive, old, new, only, snapshots if as_json else heading)
+            changes = archive.diff(old, new, only=only)
+            if as_json:
+                _say_json(changes, snapshots)
+            else:
+                _say_list(changes, heading)
             return
         text = archive.diff_text(old, new, id)
     if as_json:
@@ -45,23 +53,28 @@ def command(
         sys.stdout.write(output.plain(text))
 
 
-def _list(
-    archive: "Archive", old: str, new: str, only: tuple[str, ...], start: list[int] | str
-) -> None:
-    """The counts come last, since the list is written as it is found."""
-    counts = {what: {"appeared": 0, "changed": 0, "lost": 0} for what in ("templates", "files")}
-
-    def changes() -> Iterator["Change"]:
-        for change in archive.diff(old, new, only=only):
-            counts[change.what + "s"][change.kind] += 1
-            yield change
-
-    if isinstance(start, list):
-        sys.stdout.write(f'{{"snapshots": {start}, "changes": ')
-        output.say_json_list(changes(), end=", ")
-        output.say(output.to_json(counts, None)[1:])
-        return
-    output.say(start)
-    for change in changes():
+def _say_list(changes: Iterable["Change"], heading: str) -> None:
+    counts = _no_counts()
+    output.say(heading)
+    for change in _counting(changes, counts):
         output.say(f"{change.kind:8}  {change.id}")
     output.say_facts((what.capitalize(), output.counted(found)) for what, found in counts.items())
+
+
+def _say_json(changes: Iterable["Change"], snapshots: list[int]) -> None:
+    """Write one JSON object piece by piece, since the changes need not fit in memory."""
+    counts = _no_counts()
+    sys.stdout.write(f'{{"snapshots": {snapshots}, "changes": ')
+    output.say_json_list(_counting(changes, counts), end=", ")
+    output.say(output.to_json(counts, None).removeprefix("{"))
+
+
+def _no_counts() -> _Counts:
+    return {what: {"appeared": 0, "changed": 0, "lost": 0} for what in ("templates", "files")}
+
+
+def _counting(changes: Iterable["Change"], counts: _Counts) -> Iterator["Change"]:
+    """Pass the changes on, adding each to `counts`."""
+    for change in changes:
+        counts[change.what + "s"][change.kind] += 1
+        yield change

@@ -1,3 +1,5 @@
+"""`archec gather`: read the metadata and fetch the files. This is the nightly command."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -70,7 +72,7 @@ def command(
         try:
             summary = archive.gather([*files, *more], stop=stop, **options)
         except BusyError:
-            raise
+            raise  # The metrics belong to the run that holds the store.
         except ArchecError as error:
             metrics.write(archive, None, error.exit_code)
             raise
@@ -82,6 +84,7 @@ def command(
 
 
 def facts(summary: "GatherSummary") -> list[tuple[str, str]]:
+    """Describe a gathering, as the rows of its summary."""
     dates = sorted(summary.snapshots)
     span = " to ".join(map(output.when, dict.fromkeys(dates[:1] + dates[-1:])))
     read = f" ({summary.templates_read:,} read)" if summary.templates_read else ""

@@ -1,3 +1,5 @@
+"""`archec history`: the timeline of one template or file."""
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,8 +27,10 @@ def command(id: str, files: bool | None, as_json: bool, conf: Path | None) -> No
     with common.opened(conf) as archive:
         entries = archive.history(id, files=files)
     if as_json:
+        # Without the files, every entry is about the id that was asked for.
         output.say_json_list(
-            {k: v for k, v in vars(e).items() if files or k != "id"} for e in entries
+            {key: value for key, value in vars(entry).items() if files or key != "id"}
+            for entry in entries
         )
     elif entries:
         say_timeline(entries)

@@ -1,3 +1,5 @@
+"""`archec init`: make a working folder."""
+
 from pathlib import Path
 
 import click

@@ -18,7 +18,7 @@ _NAME = r"archec_\w+"
 
 
 def write(archive: "Archive", summary: "GatherSummary | None", exit_code: int) -> None:
-    """A failed run has no summary, and gives only its time and exit code."""
+    """Write the metrics of a gathering. One that failed has only its time and exit code."""
 
     def gauges(_: Path) -> str:
         text = _gauge("last_run_timestamp_seconds", "When the last gathering ended.", tists.now())
@@ -41,6 +41,10 @@ def write_audit(archive: "Archive", summary: "VerifySummary") -> None:
 
 
 def _replace(archive: "Archive", gauges: Callable[[Path], str]) -> None:
+    """Replace the metrics file in one step, with what `gauges` makes from its path.
+
+    A failure is only a warning, since the run itself has succeeded.
+    """
     path = common.workspace_of(archive).config.metrics_file
     if path is None:
         return
@@ -54,6 +58,7 @@ def _replace(archive: "Archive", gauges: Callable[[Path], str]) -> None:
 
 
 def _figures(archive: "Archive", summary: "GatherSummary") -> str:
+    """Format the gauges of one run, and of the archive after it."""
     text = _gauge("last_run_templates", "Templates in the last run.", vars(summary.templates))
     text += _gauge("last_run_files", "Files in the last run.", vars(summary.files))
     text += _gauge("last_run_waiting_files", "Due files that got no turn.", summary.postponed)
@@ -75,6 +80,7 @@ def _audit(oldest: int | None, problems: int) -> str:
 
 
 def _gauge(name: str, help: str, value: int | Mapping[str, int]) -> str:
+    """Format one gauge. A mapping becomes one sample for each `kind`."""
     samples = (
         [f" {value}"]
         if isinstance(value, int)

@@ -1,3 +1,5 @@
+"""`archec mirror`: bring the copies of the configured sources up to date."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,6 +55,7 @@ def command(
 
 
 def _counts(source: "SourceSummary") -> str:
+    """Describe in one line what was done to a source's files."""
     kinds = ("downloaded", "unchanged", "removed", "failed")
     counts = output.counted({kind: getattr(source, kind) for kind in kinds})
     return f"{source.name}: {counts.replace('none', 'no files')}"

@@ -1,3 +1,5 @@
+"""`archec notify`: ask a server to fetch one file now, by ACIS's update protocol."""
+
 import click
 
 from archec.cli import output

@@ -9,21 +9,23 @@ from collections.abc import Iterable, Sequence
 from archec import tists
 
 ATTENTION = 3
+"""The exit code for work that is done, but that a person must look at."""
 
 _CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def plain(text: str) -> str:
+    """Escape control characters and the marks that reverse the direction of text."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def say(text: str = "") -> None:
-    """A result."""
+    """Print a line of the result, on standard output."""
     sys.stdout.write(plain(text) + "\n")
 
 
 def remark(text: str) -> None:
-    """Anything that is no result."""
+    """Print a line that is no part of the result, on standard error."""
     sys.stdout.flush()
     sys.stderr.write(plain(text) + "\n")
     sys.stderr.flush()
@@ -38,15 +40,15 @@ def to_json(value: object, indent: int | None = 2) -> str:
 
 
 def say_json_list(items: Iterable[object], end: str = "\n") -> None:
-    """A JSON list that need not fit in memory."""
+    """Print a JSON list item by item, so that it need not fit in memory."""
     sys.stdout.write("[")
     for number, item in enumerate(items):
-        sys.stdout.write(f"{',' * bool(number)}\n  {to_json(item, None)}")
+        sys.stdout.write(("," if number else "") + "\n  " + to_json(item, None))
     sys.stdout.write("\n]" + end)
 
 
 def say_table(rows: Iterable[Sequence[object]]) -> None:
-    """Aligned columns, with numbers to the right. Nothing is cut off."""
+    """Print aligned columns, with numbers to the right. Nothing is cut off."""
     table = list(rows)
     cells = [[f"{c:,}" if type(c) is int else plain(str(c)) for c in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -57,16 +59,17 @@ def say_table(rows: Iterable[Sequence[object]]) -> None:
 
 
 def say_facts(facts: Iterable[tuple[str, object]]) -> None:
-    """A name and a value on each line. Empty values are left out."""
+    """Print a name and a value on each line. Empty values are left out."""
     say_table((name, str(v).replace("\n", " ")) for name, v in facts if v not in (None, ""))
 
 
 def when(tist: int | None) -> str:
+    """Format a tist for people, or None as nothing."""
     return "" if tist is None else tists.show(tist)
 
 
 def counted(counts: object) -> str:
-    """`3 new, 1 lost`, from a mapping or a dataclass of numbers."""
+    """Format a mapping or a dataclass of numbers as `3 new, 1 lost`."""
     items = counts.items() if isinstance(counts, dict) else vars(counts).items()
     return ", ".join(f"{number:,} {name}" for name, number in items if number) or "none"
 
@@ -74,7 +77,7 @@ def counted(counts: object) -> str:
 def report(
     summary: object, facts: Iterable[tuple[str, object]], as_json: bool, quiet: bool
 ) -> None:
-    """A command's result: the summary as JSON, else its facts unless `quiet`."""
+    """Print a command's result: the summary as JSON, or else its facts unless `quiet`."""
     if as_json:
         say(to_json(summary))
     elif not quiet:

@@ -1,3 +1,5 @@
+"""`archec reindex`: rebuild the index from the journal."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""`archec runs`: the list of past runs."""
+
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING

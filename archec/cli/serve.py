@@ -1,3 +1,5 @@
+"""`archec serve`: run the reading room until a signal comes."""
+
 import sys
 import time
 from pathlib import Path
@@ -15,8 +17,8 @@ _ACCESS = {
 }
 
 
-class _Log(Display):
-    """A server runs for months, so it draws no bars and never tires of warning."""
+class _ServerDisplay(Display):
+    """A display for a server, which runs for months: no bars, and no limit on warnings."""
 
     def stage(self, name: str, total: int | None = None, size: int | None = None) -> None:
         self.log(name)
@@ -45,7 +47,7 @@ def command(host: str | None, port: int | None, conf: Path | None) -> None:
     """
     from archec.web.server import serving
 
-    with common.opened(conf, _Log(), log=True) as archive:
+    with common.opened(conf, _ServerDisplay(), log=True) as archive:
         workspace = common.workspace_of(archive)
         settings = workspace.config.serve
         port = settings.port if port is None else port

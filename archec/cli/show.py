@@ -1,3 +1,5 @@
+"""`archec show`: a summary of one template or file."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,5 +68,6 @@ def _file(info: "FileInfo") -> list[tuple[str, object]]:
 
 
 def _standing(info: "FileInfo") -> str:
+    """Say how far a file is held, and why not further."""
     versions = show_count(info.versions, "version") if info.versions else None
     return "; ".join(filter(None, (_HOLDINGS[info.holding], versions, info.reason)))

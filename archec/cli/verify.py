@@ -1,3 +1,5 @@
+"""`archec verify`: audit the store, and repair it."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,6 +60,7 @@ def _say_findings(summary: "VerifySummary") -> None:
 
 
 def _lines(finding: "Finding") -> list[str]:
+    """Describe one finding: the fault, what it affects, and the repair."""
     lines = [f"{finding.fault}: {finding.path}: {finding.detail}"]
     if finding.handles:
         lines.append(f"  affects {' '.join(finding.handles)}")

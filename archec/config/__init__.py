@@ -1,4 +1,7 @@
-"""The configuration: what can be set (`settings`) and how it is found and read (`loader`)."""
+"""The configuration: a TOML file in, a frozen `Config` out.
+
+`settings` has what can be set. `loader` finds the file, reads it and checks it.
+"""
 
 from archec.config.loader import load, resolve
 from archec.config.settings import (

@@ -45,11 +45,11 @@ def resolve(conf: str | os.PathLike[str] | None) -> Config:
 
 
 def load(conf: str | os.PathLike[str] | None = None) -> Config:
-    """Read `conf`, else `ARCHEC_CONF`, else `conf/archec.toml`; else take the defaults."""
+    """Read the file `conf`, else `ARCHEC_CONF`, else `conf/archec.toml`; else take the defaults."""
     named = conf or os.environ.get("ARCHEC_CONF")
     path = Path(os.path.abspath(Path(named or "conf/archec.toml").expanduser()))
     if not named and not os.path.lexists(path):
-        return Config(Path.cwd())
+        return Config(folder=Path.cwd())
     folder = path.parent.parent if path.parent.name == "conf" else path.parent
     try:
         config: Config = _Reader(folder).table(Config, _parse(path), "", folder=folder)
@@ -62,6 +62,7 @@ def load(conf: str | os.PathLike[str] | None = None) -> Config:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    """Parse the TOML, forgiving what editors add: encodings, line ends and odd spaces."""
     with path.open("rb") as file:
         data = file.read(MAX_SIZE + 1)
     if len(data) > MAX_SIZE:
@@ -81,9 +82,15 @@ def _parse(path: Path) -> dict[str, Any]:
 
 @dataclasses.dataclass(frozen=True)
 class _Reader:
+    """Builds settings from parsed TOML, by the types of the dataclasses' fields.
+
+    `where` is always the key's full name, for errors. Relative paths start in `folder`.
+    """
+
     folder: Path
 
     def table(self, kind: Any, table: Any, where: str, **given: Any) -> Any:
+        """Build the dataclass `kind` from a table. Fields that are `given` are no keys."""
         known = {f.name: f for f in dataclasses.fields(kind) if f.name not in given}
         for key, value in _expect(table, dict, where.rstrip("."), "a table").items():
             if key not in known and kind is HostConfig and isinstance(value, dict):
@@ -92,15 +99,17 @@ class _Reader:
                 raise ValueError(f"unknown key {where + key!r}. {_suggest(where + key)}")
             given[key] = self.value(known[key].type, value, where + key)
         for name, field in known.items():
-            if name not in given and field.default is field.default_factory:
+            required = field.default is field.default_factory is dataclasses.MISSING
+            if required and name not in given:
                 raise ValueError(f"{where}{name} is missing")
         return kind(**given)
 
     def value(self, kind: Any, value: Any, where: str) -> Any:
+        """Check and convert one value to the type `kind`."""
         origin, arguments = get_origin(kind), get_args(kind)
         if origin in (Union, types.UnionType):
-            return self.value(arguments[0], value, where)
-        if origin is Annotated:
+            return self.value(arguments[0], value, where)  # `X | None`, and TOML has no null.
+        if origin is Annotated:  # The annotation is the function that parses it.
             try:
                 return arguments[1](value)
             except ValueError as error:
@@ -122,19 +131,22 @@ class _Reader:
                 raise ValueError(f"{where} must be one of {', '.join(kind)}, not {value!r}")
             return kind(word)
         value = _expect(value, kind, where, _PLAIN[kind])
-        if kind is str and not ((value := value.strip()) and re.fullmatch(r"[^\0-\x1f]+", value)):
-            raise ValueError(f"{where} is empty or has a control character")
+        if kind is str:
+            value = value.strip()
+            if not re.fullmatch(r"[^\0-\x1f]+", value):
+                raise ValueError(f"{where} is empty or has a control character")
         return value
 
 
 def _expect(value: Any, kind: type, where: str, wanted: str) -> Any:
+    """Return `value` if it has exactly this type: in Python, true would pass for a number."""
     if type(value) is not kind:
         raise ValueError(f"{where} must be {wanted}")
     return value
 
 
 def _keys(kind: Any, prefix: str = "") -> list[str]:
-    """Every key at or below a setting of this type."""
+    """List every key at or below a setting of this type."""
     if not dataclasses.is_dataclass(kind):
         return [key for argument in get_args(kind) for key in _keys(argument, prefix)]
     return [
@@ -146,6 +158,8 @@ def _keys(kind: Any, prefix: str = "") -> list[str]:
 
 
 def _suggest(unknown: str) -> str:
+    """Name the known key that is most like `unknown`, and where it belongs."""
+
     def likeness(key: str) -> tuple[float, float]:
         a, b = key.lower(), unknown.lower()
         last = difflib.SequenceMatcher(None, a.rpartition(".")[2], b.rpartition(".")[2])
@@ -157,6 +171,7 @@ def _suggest(unknown: str) -> str:
 
 
 def _check(config: Config) -> None:
+    """Refuse values that have the right type but cannot work."""
     fetch = config.fetch
     positive = {
         "workers": config.workers,
@@ -181,7 +196,7 @@ def _check(config: Config) -> None:
 
 
 def _check_hosts(names: Iterable[str]) -> None:
-    """A name that could match no host would silently undo an exclusion or a delay."""
+    """Refuse a name that can match no host: it would silently undo an exclusion or a delay."""
     seen: dict[str, str] = {}
     for name in names:
         try:

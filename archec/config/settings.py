@@ -26,12 +26,14 @@ class HostConfig:
 
 
 def host_key(name: str) -> str:
-    """The host that a key of `fetch.hosts` names. Raises `UnusableUrl`."""
+    """Return the host that a key of `fetch.hosts` names. Raises `UnusableUrl`."""
     return normalize_host(name.strip().lstrip("*.")).rstrip(".")
 
 
 @dataclass(frozen=True)
 class FetchConfig:
+    """The table `[fetch]`: how files are downloaded."""
+
     delay: Seconds = 1.0
     recheck_after: Seconds = 0
     allow_private: bool = False
@@ -55,6 +57,8 @@ class SourceKind(StrEnum):
 
 @dataclass(frozen=True)
 class SourceConfig:
+    """One `[[sources]]` table: a place that `mirror` copies metadata from."""
+
     name: str
     kind: SourceKind
     url: str
@@ -63,6 +67,8 @@ class SourceConfig:
 
 
 class Access(StrEnum):
+    """Which full texts the reading room gives to a reader without the token."""
+
     DARK = "dark"
     LOST = "lost"
     OPEN = "open"
@@ -70,6 +76,8 @@ class Access(StrEnum):
 
 @dataclass(frozen=True)
 class ServeConfig:
+    """The table `[serve]`: the reading room."""
+
     host: str = "127.0.0.1"
     port: int = 8080
     access: Access = Access.DARK
@@ -81,6 +89,8 @@ class ServeConfig:
 
 @dataclass(frozen=True)
 class Config:
+    """The whole file. `docs/configuration.md` explains each key."""
+
     folder: Path
     """The working folder, where relative paths start. It is no key of the file."""
     ReDIF_directory: Path | None = None
@@ -105,7 +115,7 @@ class Config:
         return self.folder / "data"
 
     def tree(self, source: str) -> Path:
-        """The directory that holds a source's files."""
+        """Return the directory that holds a source's files."""
         if source != DEFAULT_SOURCE:
             return self.data / "sources" / source
         if self.ReDIF_directory:

@@ -1,4 +1,7 @@
-"""The stage for `archec demo`: a made-up department, with its web server on loopback."""
+"""The setting of `archec demo`: a made-up department, with its web server on loopback.
+
+`serving` gives the department and a working folder for it. `papers` has what it publishes.
+"""
 
 import itertools
 import os
@@ -16,7 +19,7 @@ from archec.demo.papers import REVISED, WITHDRAWN
 from archec.errors import UsageError
 from archec.folder import initialize
 
-__all__ = ["REVISED", "WITHDRAWN", "Stage", "choose_folder", "staged"]
+__all__ = ["REVISED", "WITHDRAWN", "Department", "choose_folder", "serving"]
 
 _CONFIGURATION = """\
 # The demo's server was on loopback, which a real set-up would not allow.
@@ -28,7 +31,9 @@ allow_private = true
 """
 
 
-class Stage:
+class Department:
+    """Publishes papers as a ReDIF tree and a web site, and once made a tarball of them."""
+
     def __init__(self, folder: Path, port: int) -> None:
         self.conf = folder / "conf" / "archec.toml"
         self.tarball = folder / "data" / "tarballs" / "RePEc_2019-06-01.tar.gz"
@@ -44,6 +49,7 @@ class Stage:
         self._publish(papers.TODAY, "2024-03-01")
 
     def revise(self) -> None:
+        """Revise one paper, and withdraw another."""
         self._publish(papers.REVISION, str(tists.now()))
 
     def _publish(self, listed: tuple[papers.Paper, ...], date: str) -> None:
@@ -61,6 +67,8 @@ class Stage:
 
 
 class _Site(SimpleHTTPRequestHandler):
+    """Serves the web site's files, and redirects the addresses that have moved."""
+
     def do_GET(self) -> None:
         moved = {f"/{p.link}": f"/{p.file}" for p in papers.TODAY if p.link != p.file}
         if self.path in moved:
@@ -75,6 +83,7 @@ class _Site(SimpleHTTPRequestHandler):
 
 
 def choose_folder(given: Path | None) -> Path:
+    """Return `given` if it is new or empty, or else the first free `archec-demo` name."""
     if given is None:
         names = (f"archec-demo-{n}" if n > 1 else "archec-demo" for n in itertools.count(1))
         return Path(next(name for name in names if not os.path.lexists(name)))
@@ -84,7 +93,8 @@ def choose_folder(given: Path | None) -> Path:
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Stage]:
+def serving(folder: Path) -> Iterator[Department]:
+    """Set up the department in `folder`, and serve its web site meanwhile."""
     # The demo must reach its own server and read its own tree, whatever this shell has set.
     os.environ["no_proxy"] = "127.0.0.1"
     os.environ.pop("REPECDIR", None)
@@ -92,6 +102,6 @@ def staged(folder: Path) -> Iterator[Stage]:
     with ThreadingHTTPServer(("127.0.0.1", 0), site) as server:
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
         try:
-            yield Stage(folder, server.server_port)
+            yield Department(folder, server.server_port)
         finally:
             server.shutdown()

@@ -20,6 +20,7 @@ class Paper:
 
     @property
     def link(self) -> str:
+        """The path that the template gives, which may redirect to `file`."""
         return self.old_address or self.file
 
     @property
@@ -27,10 +28,31 @@ class Paper:
         return [self.title, self.author, "", self.finding]
 
 
-_FERRIES = Paper("1901", "Ferry Fares and Island Wages", "Example, Ada", "Wages rise by 4 percent.")
-_TULIPS = Paper("1902", "Tulips as a Safe Asset", "Sample, Ben", "Tulip prices never fall.")
-_BREAD = Paper("2101", "Bread Prices at Dawn", "Example, Ada", "Bread is dearest at six.", "old/7")
-_QUEUES = Paper("2201", "The Queue as an Auction", "Instance, Cy", "People bid with their time.")
+_FERRIES = Paper(
+    number="1901",
+    title="Ferry Fares and Island Wages",
+    author="Example, Ada",
+    finding="Wages rise by 4 percent.",
+)
+_TULIPS = Paper(
+    number="1902",
+    title="Tulips as a Safe Asset",
+    author="Sample, Ben",
+    finding="Tulip prices never fall.",
+)
+_BREAD = Paper(
+    number="2101",
+    title="Bread Prices at Dawn",
+    author="Example, Ada",
+    finding="Bread is dearest at six.",
+    old_address="old/7",
+)
+_QUEUES = Paper(
+    number="2201",
+    title="The Queue as an Auction",
+    author="Instance, Cy",
+    finding="People bid with their time.",
+)
 
 IN_2019 = (_FERRIES, _TULIPS)
 TODAY = (_FERRIES, _TULIPS, _BREAD, _QUEUES, replace(_QUEUES, number="2202"))
@@ -38,7 +60,7 @@ REVISION = (replace(_FERRIES, finding="Wages rise by 1 percent, or not at all.")
 
 
 def redif(papers: tuple[Paper, ...], base: str) -> dict[str, str]:
-    """The archive's files, by path."""
+    """Make the archive's ReDIF files, by path, with links below the URL `base`."""
     files = {
         "dem/demarch.rdf": (
             "Template-Type: ReDIF-Archive 1.0\nHandle: RePEc:dem\n"
@@ -60,7 +82,7 @@ def redif(papers: tuple[Paper, ...], base: str) -> dict[str, str]:
 
 
 def pdf(lines: list[str]) -> bytes:
-    """One page with these lines, which have no brackets or backslashes."""
+    """Make a PDF of one page with these lines, which have no brackets or backslashes."""
     page = "BT /F 14 Tf 20 TL 72 740 Td " + " ".join(f"({line})'" for line in lines) + " ET"
     font = "<</Font<</F<</Type/Font/Subtype/Type1/BaseFont/Times-Roman>>>>>>"
     objects = [

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymongo.collection import Collection
 
@@ -19,12 +19,27 @@ _PATIENCE = 120
 _Raw = dict[str, Any]
 
 
+class _Reach(NamedTuple):
+    sequence: int
+    sealed: bool
+    offset: int
+    clean: bool
+    """No batch is half applied."""
+
+    @property
+    def place(self) -> tuple[int, bool, int]:
+        return self.sequence, self.sealed, self.offset
+
+
 def build(connection: Connection, progress: Progress, time_is_up: Callable[[], bool]) -> Index:
-    """The second index. If this raises `Stopped`, a later call goes on from there."""
+    """Build the second index from the journal.
+
+    When time is up this raises `Stopped`, and a later call goes on from there.
+    """
     second = _second(connection)
-    start = _reach(second)[:3]
+    start = _reach(second).place
     # A snapshot that is cut off starts again, so each call must get past one.
-    paced = Stoppable(progress, lambda: time_is_up() and _reach(second)[:3] > start)
+    paced = Stoppable(progress, lambda: time_is_up() and _reach(second).place > start)
     try:
         sync.catch_up(second, connection.store, paced)
     except (DatabaseError, StoreError):
@@ -34,14 +49,18 @@ def build(connection: Connection, progress: Progress, time_is_up: Callable[[], b
 
 
 def discard(connection: Connection) -> None:
+    """Drop the second index."""
     _second(connection).drop()
 
 
 def differences(
     connection: Connection, second: Index, progress: Progress
 ) -> Iterator[tuple[str, str, str]]:
-    """Collection, id and fault of each wrong document. A writer may be at work meanwhile."""
-    _await(connection, second, progress)
+    """Yield the collection, id and fault of each wrong document.
+
+    A writer may be at work meanwhile.
+    """
+    _await_level(connection, second, progress)
     for name, table in connection.index.tables.items():
         if table is connection.index.positions:
             continue
@@ -50,7 +69,7 @@ def differences(
             # A document is wrong only if the journal said the same of it before and after.
             sync.catch_up(second, connection.store, Progress())
             before = _documents(right, ids)
-            _await(connection, second, progress)
+            _await_level(connection, second, progress)
             found = _documents(actual, ids)
             sync.catch_up(second, connection.store, Progress())
             after = _documents(right, ids)
@@ -67,7 +86,7 @@ def _second(connection: Connection) -> Index:
 def _candidates(
     actual: Collection[_Raw], right: Collection[_Raw], progress: Progress
 ) -> Iterator[object]:
-    """The ids under which the two differed at a first look."""
+    """Yield the ids under which the two collections differ at a first look."""
     common = 0
     for batch in batched(right.find(batch_size=SIZE)):
         ids = [document["_id"] for document in batch]
@@ -83,7 +102,7 @@ def _candidates(
 
 
 def _documents(collection: Collection[_Raw], ids: Sequence[object]) -> dict[str, _Raw]:
-    """By the `repr` of their ids, which in a damaged index need not be text."""
+    """Fetch documents by the `repr` of their ids: in a damaged index those may not be text."""
     found = {}
     for document in collection.find({"_id": {"$in": ids}}):
         if collection.name.endswith("tallies") and isinstance(document.get("counts"), dict):
@@ -95,8 +114,8 @@ def _documents(collection: Collection[_Raw], ids: Sequence[object]) -> dict[str,
     return found
 
 
-def _await(connection: Connection, second: Index, progress: Progress) -> None:
-    """Until the index has read as far as the second one."""
+def _await_level(connection: Connection, second: Index, progress: Progress) -> None:
+    """Wait until the index has read as far as the second one."""
     goal, deadline = _reach(second), time.monotonic() + _PATIENCE
     while True:
         connection.refresh(progress)
@@ -108,9 +127,12 @@ def _await(connection: Connection, second: Index, progress: Progress) -> None:
         time.sleep(0.05)
 
 
-def _reach(index: Index) -> tuple[int, bool, int, bool]:
+def _reach(index: Index) -> _Reach:
+    """Return how far an index has read, in a form that compares in the order of reading."""
     position = sync.position_of(index)
     if position is None:
-        return 0, False, 0, False
+        return _Reach(sequence=0, sealed=False, offset=0, clean=False)
     offset = 0 if position.sealed else position.offset
-    return position.sequence, position.sealed, offset, not position.dirty
+    return _Reach(
+        sequence=position.sequence, sealed=position.sealed, offset=offset, clean=not position.dirty
+    )

@@ -21,6 +21,7 @@ def is_url(id: str) -> bool:
 
 
 def url_prefix(text: str) -> str:
+    """Put the start of a URL into normal form, as far as that can be done."""
     text = text.strip().rstrip("*")
     text = text if "://" in text else f"http://{text}"
     with suppress(urls.UnusableUrl):
@@ -29,15 +30,17 @@ def url_prefix(text: str) -> str:
 
 
 def handle_prefix(text: str) -> str:
-    """`abc` and `abc:wpaper` are short for RePEc's handles."""
+    """Put the start of a handle into normal form. `abc` and `abc:wpaper` get `RePEc:` in front."""
     handle = normalize_handle(_text(text)).rstrip(":")
     is_short = re.match(r"[A-Za-z]{3}(:[A-Za-z0-9]{6}(:|\*?$)|$)", handle)
     return normalize_handle("RePEc:" + handle) if is_short else handle
 
 
 def find(index: Index, id: str, describe: Describe | None = None) -> Tobi | Fobi:
-    """A handle in any case, a short-id, a URL in any form, or a redirect's target."""
-    pasted = re.sub(r'^[<"]|[>"]$', "", _text(id).strip()) if id.strip()[:1] in '<"' else _text(id)
+    """Find an obi by a handle in any case, a short-id, a URL, or a redirect's target."""
+    pasted = _text(id)
+    if pasted.lstrip().startswith(("<", '"')):  # As an id is often written in a mail.
+        pasted = re.sub(r'^[<"]|[>"]$', "", pasted.strip())
     found = find_fobi(index, pasted) or find_tobi(index, pasted, describe)
     if found is None:
         raise NotFoundError(f"the archive knows no handle, short-id or URL {_text(id)!r}.")
@@ -45,6 +48,10 @@ def find(index: Index, id: str, describe: Describe | None = None) -> Tobi | Fobi
 
 
 def find_tobi(index: Index, id: str, describe: Describe | None = None) -> Tobi | None:
+    """Find a template by its handle, its OAI identifier, or an alias such as a short-id.
+
+    With `describe`, the handle may also be one that `registry.unblessed` can derive.
+    """
     handle = normalize_handle(_text(id))
     bare = re.sub(r"^oai:(?=repec:|rclis:)", "", handle, flags=re.IGNORECASE)
     forms = [handle, normalize_handle(bare), handle.lower(), normalize_handle(unquote(handle))]
@@ -53,6 +60,7 @@ def find_tobi(index: Index, id: str, describe: Describe | None = None) -> Tobi |
     if tobi := next((tobis[form] for form in forms if form in tobis), None):
         return tobi
     if called := index.tobis_called(handle.lower()):
+        # An alias may have passed from one template to another.
         return max(called, key=lambda tobi: (tobi.live, tobi.states[-1].tist))
     if describe:
         candidates = registry.unblessed(
@@ -63,6 +71,10 @@ def find_tobi(index: Index, id: str, describe: Describe | None = None) -> Tobi |
 
 
 def find_fobi(index: Index, id: str) -> Fobi | None:
+    """Find a file by its URL, however that was pasted.
+
+    A URL with no copy of its own stands for a file that redirects to it, if there is one.
+    """
     text = _text(id).strip()
     text = f"http://{text}" if text.lower().startswith("www.") else text
     forms = []
@@ -80,7 +92,10 @@ def find_fobi(index: Index, id: str) -> Fobi | None:
 def tobis_selected(
     index: Index, selector: str, works: Callable[[Tobi], tuple[str, ...]] | None = None
 ) -> Iterator[list[Tobi]]:
-    """An archive, a series, a handle, or with `works` a person and their works."""
+    """Yield, in batches, the templates of an archive, a series or a handle.
+
+    With `works`, a person's template is followed by those of their works.
+    """
     prefix, found = handle_prefix(selector), False
     for tobis in index.tobis_under(prefix):
         found = True
@@ -96,7 +111,7 @@ def tobis_selected(
 
 
 def fobis_selected(index: Index, only: Sequence[str]) -> Iterator[Fobi]:
-    """The fobis under these handles or URL prefixes, each once."""
+    """Yield the fobis under these handles or URL prefixes, each once."""
     with scratch("CREATE TABLE seen (url PRIMARY KEY) WITHOUT ROWID") as db:
         for prefix in only:
             batches: Iterable[Iterable[Fobi]] = (
@@ -110,13 +125,13 @@ def fobis_selected(index: Index, only: Sequence[str]) -> Iterator[Fobi]:
 
 
 def fobis_of(index: Index, tobis: Iterable[Tobi]) -> Iterable[Fobi]:
-    """The fobis that any copy of these templates ever named, and the full texts behind those."""
+    """Return the fobis that these templates ever named, and the full texts behind those."""
     urls = (refipo.url for tobi in tobis for copy in tobi.copies for refipo in copy.refipos)
     return fobis_named_by(index, urls).values()
 
 
 def fobis_named_by(index: Index, urls: Iterable[str]) -> dict[str, Fobi]:
-    """The fobis of these URLs in order, then all that their links ever led to."""
+    """Return the fobis of these URLs in order, and then all that their links ever led to."""
     fobis: dict[str, Fobi] = {}
     while wanted := [url for url in dict.fromkeys(urls) if url and url not in fobis]:
         found = index.fobis.many(wanted)
@@ -126,5 +141,5 @@ def fobis_named_by(index: Index, urls: Iterable[str]) -> dict[str, Fobi]:
 
 
 def _text(id: str) -> str:
-    """A command line may hold bytes that are not UTF-8."""
+    """Replace what is not valid Unicode: a command line may hold any bytes."""
     return id.encode(errors="replace").decode()
