@@ -6,8 +6,8 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -19,8 +19,18 @@ _CLUSTER_WAIT = 10
 T = TypeVar("T")
 
 
+class WorkerKilled(ArchecError):
+    def __init__(self) -> None:
+        super().__init__(
+            "a worker process was killed, perhaps because memory ran out. What was journalled is "
+            "kept. Run the command again, with fewer `workers` if it happens again."
+        )
+
+
 @dataclass(frozen=True)
 class Workers:
+    """The workers that a command may use: so many local ones, or a cluster's."""
+
     count: int
     cluster: Executor | None = None
 
@@ -32,6 +42,12 @@ class Workers:
         else:
             with self.threads() if light else local_processes(count) as pool:
                 yield pool
+
+    @contextmanager
+    def processes(self) -> Iterator[Executor]:
+        """For work that keeps a core busy."""
+        with nullcontext(self.cluster) if self.cluster else local_processes(self.count) as pool:
+            yield pool
 
     @contextmanager
     def threads(self) -> Iterator[Executor]:
@@ -70,7 +86,7 @@ def available(count: int, cluster: str | None) -> Iterator[Workers]:
         yield Workers(count)
         return
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise UsageError(
             "--cluster needs Dask. Install ArchEc with its extra: pip install '.[cluster]'."
@@ -84,19 +100,25 @@ def available(count: int, cluster: str | None) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=_CLUSTER_WAIT)
         except TimeoutError:
             raise ArchecError(f"the Dask scheduler at {cluster} has no workers.") from None
-        yield Workers(len(client.nthreads()), client.get_executor(pure=False))
+        try:
+            yield Workers(len(client.nthreads()), client.get_executor(pure=False))
+        except KilledWorker as error:
+            raise WorkerKilled from error
 
 
 @contextmanager
 def local_processes(count: int) -> Iterator[Executor]:
+    """A pool of `count` processes, which end with the block, or with this process."""
     # Unlike multiprocessing, loky does not run the caller's script again in each worker.
     from loky import ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(count, initializer=_serve_parent, initargs=(os.getpid(),))
     try:
         yield pool
-    except BaseException:
+    except BaseException as error:
         pool.shutdown(kill_workers=True)
+        if isinstance(error, BrokenExecutor):
+            raise WorkerKilled from error
         raise
     pool.shutdown()
 

@@ -40,7 +40,7 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
     ):
         for alert in alerts:
             writer.report.alert(alert)
-        note_templates(writer, inputs, options)
+        note_templates(writer, available, inputs, options)
         with _stages(writer, options, available) as (fetching, texter):
             if options.fetch:
                 fetching.fetch_due_files()
@@ -83,7 +83,10 @@ def open_inputs(config: Config, options: Options) -> list[Input]:
     return inputs
 
 
-def note_templates(writer: Writer, inputs: Sequence[Input], options: Options) -> None:
+def note_templates(
+    writer: Writer, available: workers.Workers, inputs: Sequence[Input], options: Options
+) -> None:
+    """Take a snapshot of each input. One that fails is an alert, unless they all do."""
     errors = [item for item in inputs if isinstance(item, ArchecError)]
     try:
         for tree in (item for item in inputs if isinstance(item, Tree)):
@@ -92,7 +95,7 @@ def note_templates(writer: Writer, inputs: Sequence[Input], options: Options) ->
             before = len(writer.report.snapshots)
             try:
                 writer.check()
-                dates.note_templates(writer, tree, options)
+                dates.note_templates(writer, tree, options, available)
             except (SourceError, UsageError) as error:
                 errors.append(error)
             except Stopped:

@@ -55,9 +55,15 @@ def incidences(timeline: Iterable[S]) -> Iterator[tuple[Incidence, S]]:
 def covers(scope: Scope, file: str) -> bool:
     """Whether a scope speaks about the source file with the id `source:archive/path`."""
     key = file.partition(":")[2]
-    if any(key.startswith(gap) if gap.endswith("/") else key == gap for gap in scope.unread):
+    if scope.unread and _is_unread(scope.unread, key):
         return False
     return scope.whole or key.partition("/")[0] in scope.archives or key in scope.files
+
+
+def _is_unread(gaps: tuple[str, ...], key: str) -> bool:
+    """Whether the sorted `gaps` have this key, or one of the folders that it lies in."""
+    folders = (key[: end + 1] for end, character in enumerate(key) if character == "/")
+    return any(bisect_left(gaps, path) != bisect_right(gaps, path) for path in (key, *folders))
 
 
 class Snapshots:

@@ -21,6 +21,8 @@ class Report:
         """The tists of the snapshots that were read or amended."""
         self.judged: dict[tuple[str, int], str] = {}
         """By source and tist, the alerts of snapshots that are under the loss guard so far."""
+        self.dated: dict[tuple[str, int], str] = {}
+        """By source and tist, why each tree that was met has its date."""
         self._earlier_counts: Counter[str] = Counter()
         self._urgent: list[str] = []
         self._others: list[str] = []

@@ -1,6 +1,6 @@
 """Writing a run: objects first, then the journal, with the index following it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from archec import tists
@@ -13,6 +13,7 @@ from archec.progress import Progress
 from archec.runs.report import Report
 from archec.store.run import Run, clear_tmp, recover
 from archec.store.stop import Stoppable, Stopped
+from archec.store.worker_batch import Placed
 from archec.units import DAY, show_size
 
 MAX_RUN_TIME = DAY
@@ -48,11 +49,16 @@ class Writer:
     def write(self) -> None:
         """Put the staged objects into place and journal the held events, without indexing."""
         while self.run.staging.unsound:
-            self.report.alert(
-                f"the stored file {self.run.staging.unsound.pop()} is missing or damaged. "
-                "Run `archec verify`."
-            )
+            self._report_unsound(self.run.staging.unsound.pop())
         self.report.counts["bytes"] += self.run.commit()
+
+    def append(self, results: Sequence[Placed]) -> None:
+        """Journal the objects that workers have put into place, and the events that they made."""
+        self.run.append(results)
+        for result in results:
+            self.report.counts["bytes"] += result.size
+            for path in result.unsound:
+                self._report_unsound(path)
 
     def commit(self, progress: Progress | None = None) -> None:
         """Write, and bring the index level with the journal."""
@@ -90,6 +96,9 @@ class Writer:
         self.write()
         self.run.seal(report.ending, +report.counts, report.attention)
         clear_tmp(self.store)
+
+    def _report_unsound(self, path: str) -> None:
+        self.report.alert(f"the stored file {path} is missing or damaged. Run `archec verify`.")
 
     def _begin(self) -> None:
         self.run = Run(self.store, self._command)

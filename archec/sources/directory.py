@@ -55,6 +55,7 @@ class Directory(Tree):
                 read = partial(_read, location)
                 yield Entry(path, int(status.st_mtime), read, "", fingerprint(status))
             elif not stat.S_ISDIR(status.st_mode):
+                self._skip_link(path)
                 progress.warn(f"{path} is a link or a special file, and is skipped.")
             elif os.path.basename(location) not in VERSION_CONTROL and location not in self._avoid:
                 waiting += self._listing(location, path + "/")
@@ -67,6 +68,8 @@ class Directory(Tree):
                 raise SourceError(f"cannot read {location}: {error.strerror}.") from None
             self.unread[prefix] = str(error.strerror)
             return []
+        if location != self._root:
+            self.folders.add(prefix)
         return [(f"{location}/{name}", prefix + paths.from_os(name)) for name in names]
 
 

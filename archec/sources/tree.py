@@ -4,7 +4,7 @@ import os
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 
 import msgspec
@@ -36,6 +36,8 @@ class Unreadable(Exception):
 
 
 class Tree(ABC):
+    """A tarball or a directory. Most of its attributes are filled in while it is read."""
+
     def __init__(self, source: str, origin: str) -> None:
         self.source = source
         self.origin = origin
@@ -46,10 +48,24 @@ class Tree(ABC):
         """It speaks only for these paths."""
         self.unread: dict[str, str] = {}
         """Paths that could not be read, with the reason. A folder's ends in `/`."""
+        self.folders: set[str] = set()
+        """The paths of its folders, each ending in `/`, so that empty ones can be told."""
+        self.doubtful: dict[str, str] = {}
+        """Paths where files may be missing from this copy alone, such as a symlink, and why."""
+        self.damaged: dict[str, str] = {}
+        """Files that were read, but look damaged, and how."""
 
     @abstractmethod
     def entries(self, progress: Progress) -> Iterator[Entry]:
         """Every regular file. Raises `SourceError` if the tree cannot be read to its end."""
+
+    def link_targets(self, links: Mapping[str, list[Entry]], progress: Progress) -> Iterator[Entry]:
+        """The hard links whose targets were no entries, as files with those targets' bytes."""
+        return iter(())
+
+    def _skip_link(self, path: str) -> None:
+        """Note that a link or a special file stands at `path`, where a file or folder may have."""
+        self.doubtful |= dict.fromkeys((path, path + "/"), "is a link or a special file")
 
 
 def key_of(path: str) -> str:

@@ -1,6 +1,8 @@
 """Writing a run's journal, in the order that lets the next writer recover from any crash."""
 
 import hashlib
+import io
+import itertools
 import os
 import shutil
 from collections.abc import Mapping, Sequence
@@ -10,11 +12,13 @@ import msgspec
 from isal import igzip
 
 from archec import tists
+from archec.errors import StoreError
 from archec.model.events import FORMAT, AnyEvent, Ending, Kept, Opened, Sealed, Symlinked
 from archec.store import disk
-from archec.store.journal import DamagedJournal, Journal
+from archec.store.journal import MAX_LINE, DamagedJournal, Journal
 from archec.store.object_batch import INTENT, Staging
 from archec.store.store import Store
+from archec.store.worker_batch import INTENTS, Placed, intent_files, read_intent, workers_shut_out
 from archec.version import __version__
 
 _encode = msgspec.json.Encoder(order="deterministic").encode_lines
@@ -32,6 +36,7 @@ class Run:
         self._store = store
         self._journal = Journal(store.journal_folder, sequence, self.tist, packed=False)
         self._events: list[AnyEvent] = []
+        self._tasks = itertools.count()
         previous = last.sealed_hash() if last else None
         header = _encode(
             [Opened(FORMAT, __version__, store.id, sequence, self.tist, previous, command)]
@@ -44,30 +49,56 @@ class Run:
         _publish(temporary, self._journal.plain)
 
     def record(self, event: AnyEvent) -> None:
+        """Hold an event for the next `commit`."""
         self._events.append(event)
+
+    def new_intent(self) -> Path:
+        """Where a worker's task is to list the paths that it takes."""
+        folder = self._store.tmp / f"{INTENTS}{self._journal.sequence}"
+        if not folder.exists():
+            folder.mkdir()
+            disk.sync(folder)
+        return folder / f"{next(self._tasks)}.json"
+
+    def append(self, results: Sequence[Placed]) -> None:
+        """Journal the lines that workers made, once the objects that they name are durable."""
+        if any(result.names for result in results):
+            disk.sync(self._store.root)
+        self._write(b"".join(result.lines for result in results))
+        for result in results:
+            self.names += result.names
+            result.intent.unlink(missing_ok=True)
 
     def commit(self) -> int:
         """Put the staged objects into place, then journal all. Returns the new bytes."""
         placed = self.staging.place()
-        lines = _encode([*placed, *self._events])
-        self._events = []
-        if lines:
-            _append(self._journal, lines)
-            self._digest.update(lines)
-            self.length += len(lines)
-            self.names += len(placed)
+        events, self._events = self._events, []
+        self._write(_encode([*placed, *events]))
+        self.names += len(placed)
         return sum(event.size for event in placed if isinstance(event, Kept) and not event.linked)
 
     def seal(self, ending: Ending, counts: Mapping[str, int], attention: Sequence[str]) -> None:
         self.commit()
         _seal(self._store, self._journal, self._digest.hexdigest(), ending, counts, attention)
 
+    def _write(self, lines: bytes) -> None:
+        if len(lines) > MAX_LINE and max(map(len, io.BytesIO(lines))) > MAX_LINE:
+            raise StoreError(
+                f"a journal line would be longer than {MAX_LINE >> 20} MiB, which no reader takes, "
+                "so it was not written. What was journalled before is kept."
+            )
+        if lines:
+            _append(self._journal, lines)
+            self._digest.update(lines)
+            self.length += len(lines)
+
 
 def recover(store: Store, ending: Ending = Ending.CRASHED, reason: str = "") -> Journal | None:
     """Seal the journal that a run left open, keeping all that it says, and return it."""
     last = next(reversed(store.journals()), None)
     if last and not last.packed:
-        _close(store, last, ending, [reason] if reason else [])
+        with workers_shut_out(store):
+            _close(store, last, ending, [reason] if reason else [])
     elif last and last.plain.exists():
         last.sealed_hash()
         last.plain.unlink()
@@ -90,16 +121,15 @@ def salvage(store: Store, journal: Journal) -> bool:
 
 
 def intended(store: Store) -> set[str]:
-    """The paths that the open run's last batch took or is about to take."""
-    try:
-        return msgspec.json.decode((store.tmp / INTENT).read_bytes(), type=set[str])
-    except (FileNotFoundError, msgspec.DecodeError):
-        return set()  # Nothing moves into place before its intent is whole.
+    """The paths that the open run's batches took or are about to take, and may not have noted."""
+    files = [store.tmp / INTENT, *intent_files(store)]
+    return {path for file in files for path in read_intent(file)}
 
 
-def clear_tmp(store: Store, keep: str = "") -> None:
+def clear_tmp(store: Store, keep: tuple[str, ...] = ()) -> None:
+    """Empty `tmp/`, but for the names that start with one of `keep`."""
     for entry in store.tmp.iterdir():
-        if entry.name == keep:
+        if entry.name.startswith(keep):
             continue
         if entry.is_dir() and not entry.is_symlink():
             # A killed run's workers may still be ending; the next writer gets what they leave.
@@ -109,8 +139,9 @@ def clear_tmp(store: Store, keep: str = "") -> None:
 
 
 def _close(store: Store, journal: Journal, ending: Ending, attention: Sequence[str]) -> None:
+    """Set aside the files that an open journal does not account for, and seal it."""
     journal.header()
-    clear_tmp(store, keep=INTENT)  # On a full disk, this makes room for the rest.
+    clear_tmp(store, keep=(INTENT, INTENTS))  # On a full disk, this makes room for the rest.
     unjournalled = intended(store)
     digest, length, sealed = hashlib.sha256(), 0, False
     for line, event in journal.lines():

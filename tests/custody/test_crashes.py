@@ -42,7 +42,7 @@ def film(folder, database, monkeypatch, gather):
     def take(_):
         index = {name: list(database[name].find()) for name in database.list_collection_names()}
         files = [p for p in folder.store.rglob("*") if "tmp" not in p.parts[len(store.parts) :]]
-        files += store.glob("tmp/intent.json")
+        files += [*store.glob("tmp/intent.json"), *store.glob("tmp/intents-*/*.json")]
         state = index, {p: (p.lstat().st_ino, p.lstat().st_size) for p in files if not p.is_dir()}
         if store.exists() and state not in seen[-1:]:
             seen.append(state)

@@ -5,25 +5,40 @@ from msgspec.structs import replace
 from archec import tists
 from archec.errors import SourceError, UsageError
 from archec.gather.options import Options
-from archec.gather.snapshot import pipeline as snapshots
+from archec.gather.snapshot import date_checks, pipeline
+from archec.gather.snapshot.loss_guard import guard_message
 from archec.model.events import Claimed, Scope, Snapshot
 from archec.runs.writer import Writer
 from archec.sources.tarball import Tarball
 from archec.sources.tree import Tree
 from archec.store.stop import Stoppable
+from archec.workers import Workers
 
 
-def note_templates(writer: Writer, tree: Tree, options: Options) -> None:
+def note_templates(
+    writer: Writer, tree: Tree, options: Options, workers: Workers | None = None
+) -> None:
+    """Take a snapshot of a tree: a tarball at its own date, and a directory at the run's."""
+    workers = workers or Workers(writer.config.workers)
     tree.partial |= options.partial
     if isinstance(tree, Tarball):
-        _note_tarball(writer, tree, options)
-    else:
-        tist = _free_tist(writer, tree.source, writer.run.tist)
-        new = Snapshot(tree.source, tist, tree.origin, Scope(), accept_losses=options.accept_losses)
-        snapshots.take(writer, tree, new, options.rescan)
+        _note_tarball(writer, workers, tree, options)
+        return
+    new = Snapshot(
+        source=tree.source,
+        tist=_free_tist(writer, tree.source, writer.run.tist),
+        origin=tree.origin,
+        scope=Scope(),
+        accept_losses=options.accept_losses,
+    )
+    taken = pipeline.take(writer, workers, tree, new, options.rescan)
+    writer.report.dated[new.source, new.tist] = "a directory is dated when it is read"
+    pipeline.index(writer)
+    pipeline.count_unchanged(writer, taken.snapshot)
 
 
 def check_date(date: int, tarball: Tarball, now: int) -> int:
+    """Refuse a date at which there can have been no copy of RePEc."""
     if not tists.EARLIEST <= date <= now:
         fault = "in the future" if date > now else "before 1993"
         shown = tists.show(date) if 0 <= date < 2**37 else date
@@ -34,66 +49,110 @@ def check_date(date: int, tarball: Tarball, now: int) -> int:
     return date
 
 
-def _note_tarball(writer: Writer, tarball: Tarball, options: Options) -> None:
+def _note_tarball(writer: Writer, workers: Workers, tarball: Tarball, options: Options) -> None:
     held = writer.index.snapshots().of(tarball.source)
-    mark = "" if options.rescan else tarball.fingerprint
-    sha256 = next((s.sha256 for s in held if mark and s.fingerprint == mark), None)
+    fingerprint = "" if options.rescan else tarball.fingerprint
+    sha256 = next((s.sha256 for s in held if fingerprint and s.fingerprint == fingerprint), None)
     sha256 = sha256 or tarball.sha256(Stoppable(writer.report.progress, writer.stop))
-    claim = _claim(writer, tarball, sha256, options)
+    claim, why = _claim(writer, tarball, sha256, options)
+    if claim.tist != claim.date:
+        why += ", and the next free second, since another snapshot has that one"
     if known := next((s for s in held if s.tist == claim.tist), None):
-        _revisit(writer, known, tarball, options)
+        writer.report.dated[claim.source, claim.tist] = "it is already in"
+        _revisit(writer, workers, known, tarball, options)
         return
     writer.record(claim)
     writer.commit()
-    new = Snapshot(tarball.source, claim.tist, tarball.origin, Scope(), sha256, tarball.fingerprint)
+    new = Snapshot(
+        source=tarball.source,
+        tist=claim.tist,
+        origin=tarball.origin,
+        scope=Scope(),
+        sha256=sha256,
+        fingerprint=tarball.fingerprint,
+        accept_losses=options.accept_losses,
+    )
     try:
-        snapshots.take(writer, tarball, replace(new, accept_losses=options.accept_losses))
+        taken = pipeline.take(writer, workers, tarball, new)
     except SourceError:
         # These bytes will never be whole, and a good copy should get the date itself.
         writer.record(replace(claim, released=True))
         writer.commit()
         raise
+    writer.report.dated[new.source, new.tist] = why
+    _check_contents(writer, taken)
+    pipeline.index(writer)
+    pipeline.count_unchanged(writer, taken.snapshot)
 
 
-def _claim(writer: Writer, tarball: Tarball, sha256: str, options: Options) -> Claimed:
+def _check_contents(writer: Writer, taken: pipeline.Taken) -> None:
+    """Alert if the date looks wrong. The good snapshot after it is then not blamed."""
+    report, new = writer.report, taken.snapshot
+    if alert := date_checks.contradiction(taken, taken.timeline, writer.run.tist):
+        report.alert(alert, urgent=True)
+        for source, tist in report.judged:
+            if source == new.source and tist > new.tist:
+                report.judged[source, tist] = (
+                    f"the snapshot of {tists.show(tist)} lacks many templates that {new.origin} "
+                    "has, so none was marked lost. If that tarball's date is wrong, retracting it "
+                    "mends this too. If not, gather the later one again with --accept-losses."
+                )
+
+
+def _claim(writer: Writer, tarball: Tarball, sha256: str, options: Options) -> tuple[Claimed, str]:
+    """The tarball's claim to a tist, and where its date comes from."""
     earlier = [e.claim for e in writer.index.claims.page(sha256) if not e.claim.released]
-    date = options.date if options.date is not None else tarball.date_in_name()
+    date, why = options.date, "given with --date"
+    if date is None:
+        date, why = tarball.date_in_name(), "the date in its name"
     for claim in earlier:
         if date in (claim.date, None):
-            return claim
+            return claim, why if date else "the date that an earlier run gave it"
     if options.date is None:
         # Where --date once corrected this name, a later run over its folder must not undo that.
         held = writer.index.snapshots().of(tarball.source)
         named = {s.tist for s in held if s.origin == tarball.origin}
         if corrected := next((claim for claim in earlier if claim.tist in named), None):
-            return corrected
+            return corrected, "the date that an earlier run gave it"
     if date is None:
         date = tarball.newest_mtime(Stoppable(writer.report.progress, writer.stop))
-        check_date(date, tarball, writer.run.tist)
+        why = "the time of its newest file, since its name has no date"
         writer.report.progress.note(
             f"{tarball.origin} has no date in its name, so it is dated by its newest file: "
-            f"{tists.show(date)}. --date gives another."
+            f"{tists.show(check_date(date, tarball, writer.run.tist))}. --date gives another."
         )
-    return Claimed(tarball.source, _free_tist(writer, tarball.source, date), sha256, date)
+    check_date(date, tarball, writer.run.tist)
+    tist = _free_tist(writer, tarball.source, date)
+    return Claimed(source=tarball.source, tist=tist, sha256=sha256, date=date), why
 
 
-def _revisit(writer: Writer, known: Snapshot, tarball: Tarball, options: Options) -> None:
-    """Flags add to those of earlier runs, so that a plain rerun undoes nothing."""
+def _revisit(
+    writer: Writer, workers: Workers, known: Snapshot, tarball: Tarball, options: Options
+) -> None:
+    """Apply new flags to a tarball that is in. They add up, so a plain rerun undoes nothing."""
     wanted = replace(
         known,
         scope=known.holds if options.partial and known.holds else known.scope,
         accept_losses=known.accept_losses or options.accept_losses,
     )
-    if wanted != known:
-        snapshots.amend(writer, wanted)
+    if wanted == known:
+        note = f"{tarball.origin} is already in, as of {tists.show(known.tist)}."
+        writer.report.progress.note(note)
+        if known.guarded:
+            held = writer.index.snapshots().of(known.source)
+            writer.report.judged[known.source, known.tist] = guard_message(known, held)
         return
-    writer.report.progress.note(f"{tarball.origin} is already in, as of {tists.show(known.tist)}.")
-    if known.guarded:
-        held = writer.index.snapshots().of(known.source)
-        writer.report.judged[known.source, known.tist] = snapshots.guard_message(known, held)
+    if wanted.accept_losses and not known.accept_losses and known.scope.unread:
+        # What was left out in doubt is to count now, so the tarball is read once more.
+        tarball.partial = not wanted.scope.whole
+        pipeline.take(writer, workers, tarball, wanted)
+    else:
+        pipeline.amend(writer, workers, wanted)
+    pipeline.index(writer)
 
 
 def _free_tist(writer: Writer, source: str, tist: int) -> int:
+    """The first second from `tist` on that no snapshot of this source has or has claimed."""
     claims = (entry.claim for batch in writer.index.claims.scan() for entry in batch)
     taken = {s.tist for s in writer.index.snapshots().of(source)}
     taken |= {claim.tist for claim in claims if claim.source == source and not claim.released}

@@ -5,20 +5,25 @@ from collections.abc import Callable, Iterable, Sequence
 
 from msgspec.structs import asdict, replace
 
+from archec import tists
 from archec.gather.snapshot.copies import Observed
 from archec.model.events import Copy, Counts, Snapshot
 from archec.model.timeline import Life, Snapshots, life, needs_guard
+from archec.units import show_count
+
+Differences = Counter[tuple[int, str]]
+"""By a snapshot's tist and a field of `Counts`, how much that count rises."""
 
 
 class Recount:
-    """The counts of one source's snapshots, as they become when some handles are replayed."""
+    """How the counts of one source's snapshots change when some handles are replayed."""
 
     def __init__(self, source: str, before: Snapshots, after: Snapshots) -> None:
-        self._source, self._before, self._after = source, before, after
-        self._changes: Counter[tuple[int, str]] = Counter()
+        self._prefix, self._before, self._after = source + ":", before, after
+        self.differences: Differences = Counter()
 
     def replay(self, observed: Observed) -> Life:
-        """Count one handle anew, and return its life."""
+        """Count one handle anew, and return its life across all sources."""
         copies = observed.copies
         whole = life(copies, self._after)
         own = self._own(copies)
@@ -27,48 +32,51 @@ class Recount:
             self._count(life(self._own(observed.tobi.copies), self._before), -1)
         return whole
 
-    def snapshots(self) -> list[Snapshot]:
-        return [replace(s, counts=self._counts(s)) for s in self._after.of(self._source)]
-
     def _own(self, copies: Sequence[Copy]) -> list[Copy]:
-        prefix = self._source + ":"
-        return [copy for copy in copies if copy.file.startswith(prefix)]
+        return [copy for copy in copies if copy.file.startswith(self._prefix)]
 
     def _count(self, life: Life, sign: int) -> None:
         there = False
         for tist, copy in life.versions:
-            self._changes[tist, "lost" if not copy else "changed" if there else "new"] += sign
+            self.differences[tist, "lost" if not copy else "changed" if there else "new"] += sign
             there = copy is not None
         for tist in life.spared:
-            self._changes[tist, "spared"] += sign
+            self.differences[tist, "spared"] += sign
 
-    def _counts(self, snapshot: Snapshot) -> Counts:
+
+def recounted(snapshots: Iterable[Snapshot], differences: Differences) -> list[Snapshot]:
+    """One source's snapshots with their new counts."""
+    touched = {tist for tist, _ in differences}
+
+    def counts(snapshot: Snapshot) -> Counts:
         old = asdict(snapshot.counts)
-        return Counts(**{name: old[name] + self._changes[snapshot.tist, name] for name in old})
+        return Counts(**{name: old[name] + differences[snapshot.tist, name] for name in old})
+
+    return [replace(s, counts=counts(s)) if s.tist in touched else s for s in snapshots]
 
 
-def judge(new: Snapshot, before: Snapshots, observe: Callable[[], Iterable[Observed]]) -> Snapshots:
-    """The snapshots with `new` among them, each guarded as it would have been in date order.
+def judge(
+    source: str, since: int, snapshots: Snapshots, count: Callable[[Snapshots], Differences]
+) -> Snapshots:
+    """Guard each snapshot from `since` on as it would have been guarded in date order.
 
-    A verdict changes what the next snapshot would lose, so they are settled earliest first.
+    `count` replays the affected handles. A verdict changes what the next snapshot would lose, so
+    the verdicts are settled earliest first, with a new count after each.
     """
-    after = before.replacing(new)
-    while len(after.of(new.source)) > 1:
-        recount = Recount(new.source, before, after)
-        for observed in observe():
-            recount.replay(observed)
-        counted = recount.snapshots()
+    own = snapshots.of(source)
+    # A lone snapshot has nothing to lose.
+    while len(own) > 1 or (own and own[0].guarded):
+        counted = recounted(own, count(snapshots))
         wrong = (
             uncounted
-            for s, uncounted, live in zip(
-                counted, after.of(new.source), live_before(counted), strict=True
-            )
-            if s.tist >= new.tist and needs_guard(s, live) != s.guarded
+            for s, uncounted, live in zip(counted, own, live_before(counted), strict=True)
+            if s.tist >= since and needs_guard(s, live) != s.guarded
         )
         if not (first := next(wrong, None)):
             break
-        after = after.replacing(replace(first, guarded=not first.guarded))
-    return after
+        snapshots = snapshots.replacing(replace(first, guarded=not first.guarded))
+        own = snapshots.of(source)
+    return snapshots
 
 
 def live_before(snapshots: Iterable[Snapshot]) -> list[int]:
@@ -78,3 +86,13 @@ def live_before(snapshots: Iterable[Snapshot]) -> list[int]:
         result.append(live)
         live += snapshot.counts.new - snapshot.counts.lost
     return result
+
+
+def guard_message(snapshot: Snapshot, snapshots: list[Snapshot]) -> str:
+    """The alert for a guarded snapshot, which is one of its source's `snapshots`."""
+    live = live_before(snapshots)[snapshots.index(snapshot)]
+    return (
+        f"{snapshot.origin} ({tists.show(snapshot.tist)}) lacks {snapshot.counts.spared:,} of the "
+        f"{show_count(live, 'template')} before it, so none was marked lost. Gather it again with "
+        "--partial if it holds only some archives, or with --accept-losses if they are gone."
+    )

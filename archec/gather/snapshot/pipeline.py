@@ -1,137 +1,216 @@
 """Taking one snapshot of a tree. Until its last journal line, it takes no part in answers."""
 
 import sqlite3
+import tempfile
+from collections import Counter
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 from msgspec.structs import replace
 
-from archec import tists
 from archec.batches import batched
-from archec.gather.snapshot import parser as parsing
-from archec.gather.snapshot import sightings, source_files, templates
-from archec.gather.snapshot.copies import Observed, observe
-from archec.gather.snapshot.loss_guard import Recount, judge, live_before
+from archec.gather.snapshot import loss_guard, scope, tasks, templates
+from archec.gather.snapshot.copies import MAX_RECORD
+from archec.gather.snapshot.loss_guard import Differences
+from archec.gather.snapshot.scan import Scanner
+from archec.gather.snapshot.shards import Key, Shard
+from archec.gather.snapshot.shuffle import Shuffle
+from archec.gather.snapshot.sightings import note_sightings
+from archec.gather.snapshot.source_files import Job
+from archec.gather.snapshot.templates import Prior, Reduced, Reduction
 from archec.model.events import Snapshot, SnapshotRead
-from archec.model.timeline import at
+from archec.model.timeline import Snapshots, at
 from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.sources.tree import Tree
 from archec.store.stop import Stoppable
-from archec.units import show_count
+from archec.workers import Workers
+
+_DOCUMENT_SIZE = 500
+"""About the bytes of work that a handle's earlier copies add to a shard."""
 
 
-def take(writer: Writer, tree: Tree, snapshot: Snapshot, rescan: bool = False) -> None:
-    """Read `tree` as `snapshot`, whose scope is filled in here."""
-    with _scratch(writer) as db:
-        with ExitStack() as stack:
-            parser = parsing.Parser(writer.store, db, writer.config.workers, stack)
-            source_files.Keeper(writer, tree, snapshot.tist, db, parser).keep_all(rescan)
-            scope, holds = sightings.scopes(tree, db)
-            snapshot = replace(snapshot, scope=scope, holds=holds if snapshot.sha256 else None)
-            start = writer.run.length
-            writer.report.progress.stage("Comparing source files")
-            sightings.Sighter(writer, snapshot, db, parser).sight_all()
-        taken = _settle(writer, snapshot, start, db)
-        for path, reason in tree.unread.items():
-            writer.report.alert(
-                f"cannot read {path} in {tree.origin}: {reason}. Nothing in it was marked lost."
-            )
-        writer.report.counts.update(
-            templates_new=taken.counts.new,
-            templates_changed=taken.counts.changed,
-            templates_lost=taken.counts.lost,
+@dataclass(frozen=True)
+class Work:
+    """What the steps of one snapshot share."""
+
+    writer: Writer
+    job: Job
+    tasks: tasks.Tasks
+    shuffle: Shuffle
+    db: sqlite3.Connection
+    start: int
+    """The journal's length when the work began."""
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A snapshot that is in, and what its contents say about its date."""
+
+    snapshot: Snapshot
+    timeline: list[Snapshot]
+    """All snapshots of its source, with this one among them."""
+    files: int
+    file_days: Counter[int]
+    created: Counter[tuple[int, int]]
+
+
+def take(
+    writer: Writer, workers: Workers, tree: Tree, snapshot: Snapshot, rescan: bool = False
+) -> Taken:
+    """Journal `tree` as `snapshot`, whose scope is filled in here. `index` must follow."""
+    with working(writer, workers, snapshot) as work:
+        scanner = Scanner(writer, work.job, work.tasks, work.shuffle, work.db)
+        inventory = scanner.scan(tree, rescan)
+        writer.report.progress.stage("Comparing source files")
+        scopes = scope.settle(writer.index, tree, snapshot, inventory)
+        note_sightings(writer, work.job, scopes.scope, inventory, work.tasks, work.shuffle)
+        holds = scopes.holds if snapshot.sha256 else None
+        taken, timeline = _bring_into_force(
+            work, replace(snapshot, scope=scopes.scope, holds=holds)
         )
-        _index(writer)
-        _count(writer, taken, db)
-
-
-def amend(writer: Writer, snapshot: Snapshot) -> None:
-    """Apply a narrower scope, or the acceptance of losses, to a snapshot that is in."""
-    with _scratch(writer) as db:
-        amended = _settle(writer, snapshot, writer.run.length, db)
-    writer.report.counts["templates_lost"] += max(0, amended.counts.lost - snapshot.counts.lost)
-    _index(writer)
-
-
-def guard_message(snapshot: Snapshot, snapshots: list[Snapshot]) -> str:
-    live = live_before(snapshots)[snapshots.index(snapshot)]
-    return (
-        f"{snapshot.origin} ({tists.show(snapshot.tist)}) lacks {snapshot.counts.spared:,} of the "
-        f"{show_count(live, 'template')} before it, so none was marked lost. Gather it again with "
-        "--partial if it holds only some archives, or with --accept-losses if they are gone."
+    for alert in scopes.alerts:
+        writer.report.alert(alert)
+    return Taken(
+        snapshot=taken,
+        timeline=timeline,
+        files=scanner.files,
+        file_days=scanner.file_days,
+        created=work.shuffle.created,
     )
 
 
-@contextmanager
-def _scratch(writer: Writer) -> Iterator[sqlite3.Connection]:
-    schema = source_files.SCHEMA + parsing.SCHEMA + sightings.SCHEMA + templates.SCHEMA
-    with scratch(schema, writer.store.tmp) as db:
-        yield db
+def amend(writer: Writer, workers: Workers, snapshot: Snapshot) -> None:
+    """Apply a narrower scope, or a verdict on its losses, to a snapshot that is in."""
+    with working(writer, workers, snapshot) as work:
+        _bring_into_force(work, snapshot)
 
 
-def _settle(writer: Writer, snapshot: Snapshot, start: int, db: sqlite3.Connection) -> Snapshot:
-    """Work out what follows for each handle, journal it, and bring the snapshot into force."""
-    index, tist, progress = writer.index, snapshot.tist, writer.report.progress
-    db.executemany("INSERT INTO affected VALUES (?, NULL)", zip(index.handles_unsettled_at(tist)))
-
-    def observed() -> Iterator[Observed]:
-        for batch in observe(index, db, tist):
-            writer.check()
-            yield from batch
-
-    before = writer.index.snapshots()
-    after = judge(snapshot, before, observed)
-    progress.stage("Noting templates")
-    recount = Recount(snapshot.source, before, after)
-    versioner = templates.Versioner(writer, tist, db)
-    for batch in batched(observed()):
-        for item in batch:
-            versioner.note(item, recount.replay(item))
-        writer.write()
-        progress.advance(len(batch))
-    counted, old = recount.snapshots(), {s.tist: s for s in before.of(snapshot.source)}
-    revised = [s for s in counted if s.tist == tist or s != old[s.tist]]
-    writer.record(SnapshotRead(start, tuple(revised)))
-    writer.report.snapshots.append(tist)
-    for s in revised:
-        if not s.guarded:
-            writer.report.judged.pop((s.source, s.tist), None)
-        elif (
-            s.tist == tist or not old[s.tist].guarded or (s.source, s.tist) in writer.report.judged
-        ):
-            writer.report.judged[s.source, s.tist] = guard_message(s, counted)
-    writer.write()
-    return revised[0]
-
-
-def _index(writer: Writer) -> None:
-    """The snapshot is in by now. If this is stopped, the next command takes it up."""
+def index(writer: Writer) -> None:
+    """Index the snapshot that was just journalled. If this is stopped, the next command goes on."""
     writer.report.progress.stage("Indexing")
     writer.commit(Stoppable(writer.report.progress, writer.stop))
 
 
-def _count(writer: Writer, snapshot: Snapshot, db: sqlite3.Connection) -> None:
+def count_unchanged(writer: Writer, snapshot: Snapshot) -> None:
+    """Report how many templates an indexed snapshot found as they were."""
     counts = snapshot.counts
     if snapshot.scope.whole:
         snapshots = writer.index.snapshots().of(snapshot.source)
-        live = live_before(snapshots)[snapshots.index(snapshot)]
+        live = loss_guard.live_before(snapshots)[snapshots.index(snapshot)]
         unchanged = live - counts.changed - counts.lost - counts.spared
     else:
-        unchanged = max(0, _live_in_scope(writer, snapshot, db) - counts.new - counts.changed)
+        unchanged = max(0, _live_in_scope(writer, snapshot) - counts.new - counts.changed)
     writer.report.counts["templates_unchanged"] += unchanged
 
 
-def _live_in_scope(writer: Writer, snapshot: Snapshot, db: sqlite3.Connection) -> int:
+@contextmanager
+def working(writer: Writer, workers: Workers, snapshot: Snapshot) -> Iterator[Work]:
+    """Set up the working folder and the queue of tasks for one snapshot."""
+    writer.write()
+    tmp = writer.store.tmp
+    with (
+        tempfile.TemporaryDirectory(
+            prefix="snapshot-", dir=tmp, ignore_cleanup_errors=True
+        ) as name,
+        scratch("", tmp) as db,
+    ):
+        job = Job(store=writer.store, source=snapshot.source, tist=snapshot.tist, folder=Path(name))
+        with tasks.running(writer, workers, job.abandoned) as queue:
+            yield Work(writer, job, queue, Shuffle(db, job.folder), db, start=writer.run.length)
+
+
+def reduce(work: Work, before: Snapshots, after: Snapshots) -> list[Snapshot]:
+    """Journal what follows for each handle, and return the source's snapshots, judged anew."""
+    writer, job, progress = work.writer, work.job, work.writer.report.progress
+    work.shuffle.revisit((handle, "") for handle in writer.index.handles_unsettled_at(job.tist))
+    shards = {shard.first: shard for shard in work.shuffle.shards()}
+    sizes = {first: _prepare(work, shard, before) for first, shard in shards.items()}
+
+    def count(snapshots: Snapshots) -> Differences:
+        total: Differences = Counter()
+        for first, shard in shards.items():
+            task = partial(templates.count_shard, Reduction(job, shard, before, snapshots))
+            work.tasks.submit(task, sizes[first], total.update)
+            writer.check()
+        work.tasks.finish()
+        return total
+
+    after = loss_guard.judge(job.source, job.tist, after, count)
+    differences: Differences = Counter()
+
+    def note(reduced: Reduced) -> None:
+        work.tasks.journal(reduced.placed)
+        differences.update(reduced.differences)
+        progress.advance(reduced.handles)
+        for handle in reduced.too_large:
+            writer.report.alert(
+                f"the handle {handle} has more than {MAX_RECORD >> 20} MiB of copies and URLs, so "
+                "it was not noted. Its source files are kept."
+            )
+
+    progress.stage("Noting templates")
+    for first, shard in shards.items():
+        writer.check()
+        reduction = Reduction(job, shard, before, after)
+        task = partial(templates.reduce_shard, reduction, writer.run.new_intent())
+        work.tasks.submit(task, sizes[first], note)
+    work.tasks.finish()
+    return loss_guard.recounted(after.of(job.source), differences)
+
+
+def report_guards(writer: Writer, old: list[Snapshot], new: list[Snapshot], tist: int) -> None:
+    """Keep the report's list of guarded snapshots true, after a change at `tist`."""
+    was_guarded, judged = {s.tist for s in old if s.guarded}, writer.report.judged
+    for s in new:
+        if not s.guarded:
+            judged.pop((s.source, s.tist), None)
+        elif s.tist == tist or s.tist not in was_guarded or (s.source, s.tist) in judged:
+            judged[s.source, s.tist] = loss_guard.guard_message(s, new)
+
+
+def _prepare(work: Work, shard: Shard, before: Snapshots) -> int:
+    """Hand over what the index has of a shard's handles, and return the shard's size with it."""
+    handles = (key.handle for key in shard.read(Key)) if before.all else ()
+    tobis = work.writer.index.tobis.many(handles)
+    templates.write_prior(work.job, shard, Prior(tobis))
+    work.writer.check()
+    return shard.size + len(tobis) * _DOCUMENT_SIZE
+
+
+def _bring_into_force(work: Work, snapshot: Snapshot) -> tuple[Snapshot, list[Snapshot]]:
+    """Reduce, and write the last line. Returns the snapshot as judged, and all of its source."""
+    writer, before = work.writer, work.writer.index.snapshots()
+    old = before.of(snapshot.source)
+    counted = reduce(work, before, before.replacing(snapshot))
+    (taken,) = (s for s in counted if s.tist == snapshot.tist)
+    unchanged = set(old)
+    others = [s for s in counted if s is not taken and s not in unchanged]
+    writer.record(SnapshotRead(work.start, (taken, *others)))
+    writer.write()
+    writer.report.snapshots.append(taken.tist)
+    report_guards(writer, old, counted, taken.tist)
+    for name in ("new", "changed", "lost"):
+        more = getattr(taken.counts, name) - getattr(snapshot.counts, name)
+        writer.report.counts[f"templates_{name}"] += max(0, more)
+    return taken, counted
+
+
+def _live_in_scope(writer: Writer, snapshot: Snapshot) -> int:
+    """Count the handles that a partial snapshot's files have."""
     index = writer.index
-    db.execute("CREATE TABLE live (handle PRIMARY KEY) WITHOUT ROWID")
-    db.execute("DELETE FROM known")
-    db.executemany("INSERT INTO known VALUES (?)", zip(sightings.files_in(writer, snapshot)))
-    for files in batched((row[0] for row in db.execute("SELECT file FROM known")), 500):
-        for pairs in batched(index.copies_in(files)):
-            tobis = index.tobis.many(handle for handle, _ in pairs)
-            for handle, file in pairs:
-                copy = at([c for c in tobis[handle].copies if c.file == file], snapshot.tist)
-                if copy and copy.sha256:
-                    db.execute("INSERT OR IGNORE INTO live VALUES (?)", [handle])
-    return int(db.execute("SELECT count(*) FROM live").fetchone()[0])
+    schema = "CREATE TABLE files (file); CREATE TABLE live (handle PRIMARY KEY) WITHOUT ROWID;"
+    with scratch(schema, writer.store.tmp) as db:
+        ids = scope.files_in(index, snapshot.source, snapshot.scope)
+        db.executemany("INSERT INTO files VALUES (?)", zip(ids))
+        for files in batched((row[0] for row in db.execute("SELECT file FROM files")), 500):
+            for pairs in batched(index.copies_in(files)):
+                tobis = index.tobis.many(handle for handle, _ in pairs)
+                for handle, file in pairs:
+                    copy = at([c for c in tobis[handle].copies if c.file == file], snapshot.tist)
+                    if copy and copy.sha256:
+                        db.execute("INSERT OR IGNORE INTO live VALUES (?)", [handle])
+        return int(db.execute("SELECT count(*) FROM live").fetchone()[0])

@@ -1,179 +1,106 @@
-"""A snapshot's first pass: keep the bytes of every source file that is new at its tist."""
+"""The map step, which workers run: store source files, and parse them into rows for the shards."""
 
-import sqlite3
-from collections.abc import Iterator
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 
 import msgspec
-from msgspec.structs import replace
 
-from archec import tists
-from archec.batches import SIZE
-from archec.errors import SourceError
-from archec.gather.snapshot.parser import Parser, Task
-from archec.index.documents import SourceFile
-from archec.model.events import Member
-from archec.model.timeline import at
-from archec.runs.writer import Writer
-from archec.sources.tree import Entry, Tree, Unreadable, key_of
-from archec.store import names
+from archec.errors import StoreError
+from archec.formats import registry
+from archec.gather.snapshot.shards import Row, Spill
+from archec.model.events import Copy, Member, Remarked
+from archec.model.records import Problem, Refipo, Template
+from archec.store import disk, names
 from archec.store.object_batch import Content
-from archec.store.stop import Stoppable
+from archec.store.store import Store
+from archec.store.worker_batch import Placed, Wanted, WorkerBatch
 
-SCHEMA = """
-CREATE TABLE seen (path PRIMARY KEY, file, member, same, parsed, expected, fingerprint)
-    WITHOUT ROWID;
-"""
-"""`same` as the file was before this tist, when it had `expected` paths. A file that was not
-read has no `member`."""
+MAX_PROBLEMS = 1000
+"""Listed for one file. More are only counted."""
 
-_BATCH_BYTES = 32 * 2**20
-
-encode_member = msgspec.msgpack.Encoder().encode
-decode_member = msgspec.msgpack.Decoder(Member).decode
-
-_Received = tuple[str, Entry, Content | None]
-_Waiting = tuple[str, Entry, Content]
+_REFIPOS_IN_AN_EVENT = 200
+_TEMPLATES_BETWEEN_LOOKS = 2000
+_CREATED = re.compile(rb"\ncreation-date[ \t]*:\s*([0-9]{4})(?:[-/.]?(0[1-9]|1[0-2]))?")
 
 
-class Keeper:
-    def __init__(
-        self, writer: Writer, tree: Tree, tist: int, db: sqlite3.Connection, parser: Parser
-    ) -> None:
-        self._writer, self._tree, self._tist = writer, tree, tist
-        self._db, self._parser = db, parser
+@dataclass(frozen=True)
+class Job:
+    """What every task of one snapshot needs. It can be sent to another machine."""
 
-    def keep_all(self, rescan: bool) -> None:
-        self._writer.report.progress.stage(f"Reading {self._tree.origin}", size=self._tree.size)
-        known = self._writer.index.snapshots().of(self._tree.source)
-        trusting = not rescan and known and known[-1].tist < self._tist
-        for batch in self._batches():
-            self._keep(self._touched(batch) if trusting else batch)
-            self._writer.report.progress.advance(len(batch))
-            self._writer.check()
+    store: Store
+    source: str
+    tist: int
+    folder: Path
+    """For the snapshot's working files."""
 
-    def _batches(self) -> Iterator[list[_Received]]:
-        writer = self._writer
-        batch: list[_Received] = []
-        size = 0
-        try:
-            for entry in self._tree.entries(Stoppable(writer.report.progress, writer.stop)):
-                content = None
-                if entry.read and entry.fingerprint is None:
-                    content = writer.run.staging.receive(entry.read(), writer.check)
-                    size += content.size
-                batch.append((f"{self._tree.source}:{key_of(entry.path)}", entry, content))
-                if len(batch) >= SIZE or size >= _BATCH_BYTES:
-                    yield batch
-                    batch, size = [], 0
-        except SourceError:
-            yield batch  # What was read before a tarball broke off is kept.
-            raise
-        yield batch
+    @property
+    def abandoned(self) -> Path:
+        """A file that exists once the snapshot is given up."""
+        return self.folder / "abandoned"
 
-    def _touched(self, batch: list[_Received]) -> list[_Received]:
-        """Note the files whose size, times and inode are as before, and return the others."""
-        ids = [id for id, entry, _ in batch if entry.fingerprint]
-        current = self._writer.index.files.values("current", ids)
-        untouched, others = [], []
-        for item in batch:
-            id, entry, _ = item
-            if current.get(id) == f"{entry.path} {entry.fingerprint}":
-                untouched.append((entry.path, id))
-            else:
-                others.append(item)
-        self._db.executemany("INSERT INTO seen VALUES (?, ?, NULL, 1, 0, 1, '')", untouched)
-        return others
 
-    def _keep(self, batch: list[_Received]) -> None:
-        files = self._writer.index.files.many(id for id, _, _ in batch)
-        waiting: dict[str, _Waiting] = {}
-        size = 0
-        for id, entry, content in batch:
-            file = files.get(id)
-            if not entry.read:
-                content = self._linked(entry, waiting)
-            elif content is None:
-                content = self._from_disk(entry)
-            if content is None:
-                continue
-            # Of two members with one path the later counts, so the earlier is noted first.
-            if size >= _BATCH_BYTES or entry.path in waiting:
-                self._store(list(waiting.values()), files)
-                waiting, size = {}, 0
-            old = next((m for m in self._before(file) if m.path == entry.path), None)
-            if old and old.sha256 == content.sha256:
-                content.discard()
-                self._note(id, entry, old, file, fresh=False)
-            else:
-                waiting[entry.path] = id, entry, content
-                size += content.size
-        self._store(list(waiting.values()), files)
+class NewFile(msgspec.Struct, frozen=True, gc=False):
+    """A source file whose bytes are new at this snapshot's tist."""
 
-    def _store(self, waiting: list[_Waiting], files: dict[str, SourceFile]) -> None:
-        if not waiting:
-            return
-        held = self._writer.index.objects.many(content.sha256 for _, _, content in waiting)
-        tasks = []
-        for id, entry, content in waiting:
-            twin = held.get(content.sha256)
-            path = self._writer.run.staging.put(
-                source_names(self._tree.source, entry.path, self._tist, content.sha256),
-                content,
-                twin.path if twin else "",
-            )
-            if path is None:
-                self._tree.unread[entry.path] = "it is a hard link to a damaged stored file"
-                continue
-            member = Member(entry.path, path, content.sha256, content.size, self._evidence(entry))
-            self._note(id, entry, member, files.get(id), fresh=True)
-            tasks.append(Task(id, self._tist, member))
-        self._writer.commit()
-        self._parser.submit(tasks)
-        self._writer.check()
+    id: str
+    path: str
+    mtime: int
+    content: Content
+    held: str
+    """Where the store has the same bytes, if it has."""
 
-    def _note(
-        self, id: str, entry: Entry, member: Member, file: SourceFile | None, fresh: bool
-    ) -> None:
-        mtime = self._evidence(entry)
-        older = not fresh and 0 < mtime < (member.mtime or tists.NEVER)
-        if older:
-            member = replace(member, mtime=mtime)
-        mark = f"{entry.fingerprint} {member.sha256}" if entry.fingerprint else ""
-        self._db.execute(
-            "INSERT OR REPLACE INTO seen VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (
-                *(entry.path, id, encode_member(member), int(not (fresh or older)), int(fresh)),
-                *(len(self._before(file)), "" if file and file.fingerprint == mark else mark),
-            ),
-        )
 
-    def _from_disk(self, entry: Entry) -> Content | None:
-        try:
-            assert entry.read
-            return self._writer.run.staging.receive(entry.read(), self._writer.check)
-        except Unreadable as error:
-            self._tree.unread[entry.path] = str(error)
-            return None
+@dataclass
+class Parsed:
+    """What parsing some source files gave. The templates themselves are in the spill files."""
 
-    def _linked(self, entry: Entry, waiting: dict[str, _Waiting]) -> Content | None:
-        if earlier := waiting.get(entry.link):
-            return Content(earlier[2].sha256, earlier[2].size)
-        row = self._db.execute("SELECT member FROM seen WHERE path = ?", [entry.link]).fetchone()
-        if row is None:
-            self._writer.report.progress.warn(
-                f"{entry.path} is a hard link to {entry.link}, which is no earlier file of "
-                f"{self._tree.origin}, and is skipped."
-            )
-            return None
-        member = decode_member(row[0])
-        return Content(member.sha256, member.size)
+    spills: list[str] = field(default_factory=list)
+    remarks: list[tuple[str, Remarked]] = field(default_factory=list)
+    """Each after the stored file that it is about."""
+    templates: int = 0
+    created: Counter[tuple[int, int]] = field(default_factory=Counter)
+    """How many templates give each year and month as their creation date."""
 
-    def _before(self, file: SourceFile | None) -> tuple[Member, ...]:
-        sighting = at(file.sightings, self._tist) if file else None
-        return sighting.members if sighting else ()
 
-    def _evidence(self, entry: Entry) -> int:
-        return entry.mtime if tists.EARLIEST <= entry.mtime <= self._tist else 0
+@dataclass(frozen=True)
+class Stored:
+    members: list[Member | None]
+    """For each new file. None if it was only a hard link to a stored file that is damaged."""
+    placed: Placed
+    parsed: Parsed
+
+
+def store_and_parse(job: Job, intent: Path, files: Sequence[NewFile]) -> Stored:
+    batch = WorkerBatch(job.store, intent)
+    objects = batch.keep(
+        [
+            Wanted(source_names(job.source, f.path, job.tist, f.content.sha256), f.content, f.held)
+            for f in files
+        ]
+    )
+    members: list[Member | None] = []
+    parser = _Parser(job)
+    for file, object in zip(files, objects, strict=True):
+        content = file.content
+        if object is None:
+            members.append(None)
+            continue
+        member = Member(file.path, object, content.sha256, content.size, file.mtime)
+        members.append(member)
+        parser.parse(file.id, member, content.data)
+    return Stored(members=members, placed=batch.placed(), parsed=parser.close())
+
+
+def parse_stored(job: Job, files: Sequence[tuple[str, Member]]) -> Parsed:
+    """Parse files that the store has already, each given with its id."""
+    parser = _Parser(job)
+    for id, member in files:
+        parser.parse(id, member, None)
+    return parser.close()
 
 
 def source_names(source: str, path: str, tist: int, sha256: str) -> Iterator[str]:
@@ -181,3 +108,89 @@ def source_names(source: str, path: str, tist: int, sha256: str) -> Iterator[str
     folder = f"{names.directory(tist)}/{names.SOURCES}"
     yield f"{folder}/{source}/{path}"
     yield f"{folder}/{names.long_name(f'{source}/{path}', sha256)}"
+
+
+def read_stored(store: Store, path: str, object: str) -> Iterator[Template | Problem]:
+    """Parse the stored file `object`, whose format is told by the end of `path`."""
+    try:
+        yield from registry.read(path, disk.chunks(store.locate(object)))
+    except OSError as error:
+        raise StoreError(
+            f"cannot read the stored file {object}: {error.strerror}. "
+            "Mend it with `archec verify --repair-from REPLICA`, and rerun."
+        ) from error
+
+
+class _Parser:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._spill = Spill(job.folder)
+        self._result = Parsed()
+        self._abandoned = job.abandoned.exists()
+
+    def parse(self, id: str, member: Member, data: bytes | None) -> None:
+        """Parse one file, from `data` if that is at hand, and else from the store."""
+        if self._abandoned or not registry.is_metadata(member.path):
+            return
+        if data is None:
+            self._take(id, member, read_stored(self._job.store, member.path, member.object))
+        else:
+            # In the pieces that a later reading from the store gets, so that both read alike.
+            pieces = (data[start : start + disk.CHUNK] for start in range(0, len(data), disk.CHUNK))
+            self._take(id, member, registry.read(member.path, pieces))
+
+    def close(self) -> Parsed:
+        self._result.spills = self._spill.close()
+        return self._result
+
+    def _take(self, id: str, member: Member, items: Iterable[Template | Problem]) -> None:
+        result = self._result
+        problems: list[Problem] = []
+        strays: list[Refipo] = []
+        part = unlisted = 0
+        for item in items:
+            if isinstance(item, Problem):
+                if len(problems) < MAX_PROBLEMS:
+                    problems.append(item)
+                else:
+                    unlisted += 1
+                continue
+            result.templates += 1
+            if item.handle:
+                self._add_row(id, member, item.handle, item)
+            else:
+                # A template without a handle is no tobi, but the files that it names are wanted.
+                strays += item.refipos
+                if len(strays) >= _REFIPOS_IN_AN_EVENT:
+                    self._remark(member, part, [], strays)
+                    part, strays = part + 1, []
+            if not result.templates % _TEMPLATES_BETWEEN_LOOKS and self._job.abandoned.exists():
+                self._abandoned = True
+                return
+        if unlisted:
+            problems.append(Problem(problems[-1].line, f"{unlisted:,} more problems follow"))
+        if problems or strays:
+            self._remark(member, part, problems, strays)
+
+    def _add_row(self, id: str, member: Member, handle: str, template: Template) -> None:
+        data = template.text.encode()
+        copy = Copy(
+            file=id,
+            tist=self._job.tist,
+            sha256=hashlib.sha256(data).hexdigest(),
+            md5=hashlib.md5(data).hexdigest(),
+            text=template.checksum,
+            kind=template.kind,
+            object=member.object,
+            refipos=template.refipos,
+            aliases=template.aliases,
+        )
+        self._spill.add(Row(handle, id, member.path, template.line, copy, data))
+        if created := _CREATED.search(data.lower()):
+            self._result.created[int(created[1]), int(created[2] or 1)] += 1
+
+    def _remark(
+        self, member: Member, part: int, problems: list[Problem], strays: list[Refipo]
+    ) -> None:
+        event = Remarked(member.sha256, part, member.path, tuple(problems), tuple(strays))
+        self._result.remarks.append((member.object, event))

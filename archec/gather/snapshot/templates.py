@@ -1,107 +1,198 @@
-"""A snapshot's last pass: store each new version of a tobi, and journal its incidences."""
+"""The reduce step, which workers run: turn one shard into stored versions and journal lines."""
 
 import hashlib
-import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
 
 from archec.errors import StoreError
-from archec.gather.snapshot.copies import MAX_RECORD, Observed
-from archec.gather.snapshot.parser import read_stored
-from archec.model.events import Copy, State, TobiSeen
+from archec.gather.snapshot import changes
+from archec.gather.snapshot.copies import Observed, observe
+from archec.gather.snapshot.loss_guard import Differences, Recount
+from archec.gather.snapshot.shards import Row, Shard
+from archec.gather.snapshot.source_files import Job, read_stored
+from archec.index.documents import Tobi
+from archec.model.events import AnyEvent, Copy, State, TobiSeen
 from archec.model.records import Template
-from archec.model.timeline import Life
-from archec.runs.writer import Writer
+from archec.model.timeline import Life, Snapshots
 from archec.store import names
-from archec.store.object_batch import Content
-
-SCHEMA = """
-CREATE TABLE reread (object, handle, text, PRIMARY KEY (object, handle));
-"""
+from archec.store.object_batch import Content, Occupancy
+from archec.store.worker_batch import Placed, Wanted, WorkerBatch
 
 
-class Versioner:
-    def __init__(self, writer: Writer, tist: int, db: sqlite3.Connection) -> None:
-        self._writer, self._tist, self._db = writer, tist, db
+class Prior(msgspec.Struct, frozen=True):
+    """What the index has of a shard's handles. Workers do not speak to MongoDB themselves."""
 
-    def note(self, observed: Observed, life: Life) -> None:
-        writer, tobi, since = self._writer, observed.tobi, self._tist
-        if observed.too_large:
-            writer.report.alert(
-                f"the handle {observed.handle} has more than {MAX_RECORD >> 20} MiB of copies and "
-                "URLs, so it was not noted. Its source files are kept."
-            )
-        for remark in observed.losers:
-            writer.record(remark)
-        if not life.versions:
-            return
-        states = tuple(
-            [self._state(observed, tist, copy) for tist, copy in life.versions if tist >= since]
-        )
-        strays = tuple([entry for entry in life.strays if entry.tist >= since])
-        found = min(life.versions[0][0], observed.evidence, tobi.found if tobi else since)
-        last = life.versions[-1][1]
-        renewed = bool(last and states and not (tobi and tobi.states[-1].text == last.text))
-        if (
-            tobi is None
-            or observed.added
-            or (found, life.settled) != (tobi.found, tobi.settled)
-            or states != tuple(s for s in tobi.states if s.tist >= since)
-            or strays != tuple(s for s in tobi.strays if s.tist >= since)
-        ):
-            added = tuple(observed.added)
-            writer.record(
-                TobiSeen(
-                    observed.handle, since, found, added, states, strays, life.settled, renewed
+    tobis: dict[str, Tobi] = {}
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """One shard to reduce, between two lists of snapshots: as they were, and as they will be."""
+
+    job: Job
+    shard: Shard
+    before: Snapshots
+    after: Snapshots
+
+
+@dataclass(frozen=True)
+class Reduced:
+    placed: Placed
+    differences: Differences
+    handles: int
+    too_large: list[str]
+
+
+_Version = tuple[Observed, int, Copy]
+"""A handle, the tist of one of its versions, and the copy that wins then."""
+
+
+def write_prior(job: Job, shard: Shard, prior: Prior) -> None:
+    _prior_file(job, shard).write_bytes(msgspec.msgpack.encode(prior))
+
+
+def count_shard(task: Reduction) -> Differences:
+    """The loss guard's pass: say how the counts would change, and write nothing."""
+    recount = Recount(task.job.source, task.before, task.after)
+    for observed in _observe(task):
+        recount.replay(observed)
+    return recount.differences
+
+
+def reduce_shard(task: Reduction, intent: Path) -> Reduced:
+    job = task.job
+    recount = Recount(job.source, task.before, task.after)
+    lives = [(observed, recount.replay(observed)) for observed in _observe(task)]
+    batch = WorkerBatch(job.store, intent)
+    versions = [
+        (observed, tist, copy)
+        for observed, life in lives
+        for tist, copy in life.versions
+        if copy and tist >= job.tist
+    ]
+    states = _store_versions(job, batch, versions)
+    events: list[AnyEvent] = []
+    for observed, life in lives:
+        events += observed.losers
+        if event := _event(job, observed, life, states):
+            events.append(event)
+    return Reduced(
+        placed=batch.placed(events),
+        differences=recount.differences,
+        handles=len(lives),
+        too_large=[observed.handle for observed, _ in lives if observed.too_large],
+    )
+
+
+def _observe(task: Reduction) -> Iterator[Observed]:
+    job, rows = task.job, task.shard.read(Row)
+    prior = msgspec.msgpack.decode(_prior_file(job, task.shard).read_bytes(), type=Prior)
+    changed = changes.read(job.folder, {row.file for row in rows if row.file})
+    by_handle: dict[str, list[Row]] = {}
+    for row in rows:
+        by_handle.setdefault(row.handle, []).append(row)
+    for handle in sorted(by_handle):
+        yield observe(handle, prior.tobis.get(handle), by_handle[handle], changed, job.tist)
+
+
+def _prior_file(job: Job, shard: Shard) -> Path:
+    return job.folder / f"{shard.first}.prior"
+
+
+def _store_versions(
+    job: Job, batch: WorkerBatch, versions: Sequence[_Version]
+) -> dict[tuple[str, int], State]:
+    """Give each version a file, unless it has one. Returns the states by handle and tist."""
+    states: dict[tuple[str, int], State] = {}
+    new: list[_Version] = []
+    for observed, tist, copy in versions:
+        old_states = observed.tobi.states if observed.tobi else ()
+        if old := next((s for s in old_states if (s.tist, s.sha256) == (tist, copy.sha256)), None):
+            states[observed.handle, tist] = old
+        else:
+            new.append((observed, tist, copy))
+    folds_case = Occupancy(job.store).folds_case
+
+    def keep(versions: Sequence[_Version]) -> list[_Version]:
+        """Store what can be stored, and return the versions whose bytes were not at hand."""
+        paths = batch.keep([_wanted(*version, folds_case) for version in versions])
+        for (observed, tist, copy), path in zip(versions, paths, strict=True):
+            if path:
+                states[observed.handle, tist] = State(tist, path, copy.sha256, copy.md5, copy.text)
+        return [version for version, path in zip(versions, paths, strict=True) if not path]
+
+    if lacking := keep(new):
+        _cut_again(job, lacking)
+        keep(lacking)
+    return states
+
+
+def _wanted(observed: Observed, tist: int, copy: Copy, folds_case: bool) -> Wanted:
+    """A version is linked to an earlier one with its bytes, or to a source file that is just it."""
+    data, held = observed.texts.get(copy.sha256, (None, ""))
+    for state in observed.tobi.states if observed.tobi else ():
+        if state.sha256 == copy.sha256:
+            held = state.path
+    return Wanted(
+        choices=names.choices(names.directory(tist), [observed.handle], copy.sha256, folds_case),
+        content=Content(copy.sha256, len(data or b""), data),
+        held=held,
+        tobi=True,
+    )
+
+
+def _cut_again(job: Job, versions: Sequence[_Version]) -> None:
+    """Cut versions from their stored source files. A copy that never won is only there."""
+    by_object: dict[str, list[_Version]] = {}
+    for version in versions:
+        by_object.setdefault(version[2].object, []).append(version)
+    for object, wanted in by_object.items():
+        handles = {observed.handle for observed, _, _ in wanted}
+        texts = {
+            hashlib.sha256(data := item.text.encode()).hexdigest(): data
+            for item in read_stored(job.store, wanted[0][2].file, object)
+            if isinstance(item, Template) and item.handle in handles
+        }
+        for observed, _, copy in wanted:
+            if copy.sha256 not in texts:
+                raise StoreError(
+                    f"the stored file {object} no longer has the template {observed.handle} as it "
+                    "was. Mend it with `archec verify --repair-from REPLICA`, and rerun."
                 )
-            )
+            observed.texts[copy.sha256] = texts[copy.sha256], ""
 
-    def _state(self, observed: Observed, tist: int, copy: Copy | None) -> State:
-        if copy is None:
-            return State(tist)
-        held = ""
-        for state in observed.tobi.states if observed.tobi else ():
-            if state.sha256 == copy.sha256:
-                if state.tist == tist:
-                    return state
-                held = state.path
-        data: bytes | None = None
-        if copy.sha256 in observed.rows:
-            rowid, is_whole_file = observed.rows[copy.sha256]
-            (data,) = self._db.execute(
-                "SELECT text FROM parsed WHERE rowid = ?", [rowid]
-            ).fetchone()
-            held = held or (copy.object if is_whole_file else "")
-        path = (data or held) and self._put(observed.handle, tist, copy.sha256, data, held)
-        if not path:
-            data = self._reread(observed.handle, copy)
-            path = self._put(observed.handle, tist, copy.sha256, data, "")
-        assert path
-        return State(tist, path, copy.sha256, copy.md5, copy.text)
 
-    def _put(
-        self, handle: str, tist: int, sha256: str, data: bytes | None, held: str
-    ) -> str | None:
-        content = Content(sha256, len(data or b""), data)
-        staging = self._writer.run.staging
-        choices = names.choices(names.directory(tist), [handle], sha256, staging.folds_case)
-        return staging.put(choices, content, held, tobi=True)
-
-    def _reread(self, handle: str, copy: Copy) -> bytes:
-        """A copy that was never the tobi has its bytes only in its stored source file."""
-        db, store = self._db, self._writer.store
-        if not db.execute("SELECT 1 FROM reread WHERE object = ?", [copy.object]).fetchone():
-            db.executemany(
-                "INSERT OR REPLACE INTO reread VALUES (?, ?, ?)",
-                (
-                    (copy.object, item.handle, item.text.encode())
-                    for item in read_stored(store, copy.file, copy.object)
-                    if isinstance(item, Template) and item.handle
-                ),
-            )
-        query = "SELECT text FROM reread WHERE object = ? AND handle = ?"
-        row = db.execute(query, (copy.object, handle)).fetchone()
-        if row is None or hashlib.sha256(row[0]).hexdigest() != copy.sha256:
-            raise StoreError(
-                f"the stored file {copy.object} no longer has the template {handle} as it was. "
-                "Mend it with `archec verify --repair-from REPLICA`, and rerun."
-            )
-        return bytes(row[0])
+def _event(
+    job: Job, observed: Observed, life: Life, stored: dict[tuple[str, int], State]
+) -> TobiSeen | None:
+    """The journal line for one handle, or None if the index has all that it would say."""
+    if not life.versions:
+        return None
+    handle, tobi, since = observed.handle, observed.tobi, job.tist
+    states = tuple(
+        [stored[handle, t] if copy else State(t) for t, copy in life.versions if t >= since]
+    )
+    strays = tuple([entry for entry in life.strays if entry.tist >= since])
+    found = min(life.versions[0][0], observed.evidence)
+    if (
+        tobi
+        and not observed.added
+        and (found, life.settled) == (tobi.found, tobi.settled)
+        and states == tuple(s for s in tobi.states if s.tist >= since)
+        and strays == tuple(s for s in tobi.strays if s.tist >= since)
+    ):
+        return None
+    last = life.versions[-1][1]
+    return TobiSeen(
+        handle=handle,
+        since=since,
+        found=found,
+        copies=tuple(observed.added),
+        states=states,
+        strays=strays,
+        settled=life.settled,
+        renewed=bool(last and states and not (tobi and tobi.states[-1].text == last.text)),
+    )

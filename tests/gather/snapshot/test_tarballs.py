@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 from archec import SourceError, paths
-from archec.gather.snapshot import source_files
+from archec.gather.snapshot import scan
 from archec.model.events import Kept
 from tests.support.folder import as_bytes, paper, read_tree, write_tarball
 
@@ -147,7 +147,7 @@ def test_of_two_members_with_one_path_the_later_counts(folder):
 
 
 def test_a_large_member_and_small_batches_change_nothing(folder, monkeypatch):
-    monkeypatch.setattr(source_files, "SIZE", 7)
+    monkeypatch.setattr(scan, "SIZE", 7)
     files = noisy() | {
         "abc/wpaper/big.rdf": "\n".join(noisy(300).values()).replace("wpaper", "big")
     }
