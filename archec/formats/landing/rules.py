@@ -1,0 +1,205 @@
+"""All that is known about where pages keep their papers, as data.
+
+To add a platform, add a line to `PLATFORMS` here, and one to that in `test_landing.py`.
+A change to any rule makes the next gathering look again at every page that gave no paper.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+def _any_of(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns), re.IGNORECASE)
+
+
+DECLARED_NAMES = (
+    "citation_pdf_url",
+    "bepress_citation_pdf_url",
+    "wkhealth_pdf_url",
+    "wkhealth_citation_pdf_url",
+    "eprints.document_url",
+)
+"""The `meta` elements that declare a full text, in order of preference."""
+
+
+class Where(Enum):
+    """What a platform's pattern is searched in."""
+
+    PAGE = auto()
+    """The page's own URL."""
+    LINK = auto()
+    """The absolute URL of each link, frame and form."""
+    SOURCE = auto()
+    """The page's HTML, for what only its scripts use."""
+
+
+@dataclass(frozen=True, slots=True)
+class Platform:
+    """A convention: where `pattern` is found, the paper may be at `paper`."""
+
+    name: str
+    where: Where
+    pattern: str
+    paper: str = r"\g<0>"
+    """A template for `re.Match.expand`. The URL that it gives may be relative to the page."""
+    marker: str = ""
+    """A pattern that the HTML must have too, where the URL alone could be any site's."""
+
+
+PAGE, LINK, SOURCE = Where
+_DOI_VIEW = r"/doi/(?:(?:abs|full|epdf|epub|reader|pdf)/)?(10\.[^?]+?)(?:/abstract|/full)?(?:\?|$)"
+_UUID = r"[0-9a-f]{8}-[0-9a-f-]{27}"
+
+# fmt: off
+PLATFORMS = (
+    Platform("OJS", LINK, r"^(.*/(?:article|preprint))/(?:view|viewFile|download)/([^/?]+/[^?]+)",
+             r"\1/download/\2"),
+    Platform("OJS", PAGE, r"^(.*/(?:article|preprint))/view/([^/?]+/[^/?]+)", r"\1/download/\2"),
+    Platform("Wiley", PAGE, r"^([^?]*\.wiley\.com)" + _DOI_VIEW, r"\1/doi/pdfdirect/\2"),
+    Platform("Atypon", LINK, r"^[^?]*/doi/pdf(?:direct)?/10\..*"),
+    Platform("Atypon", LINK, r"^([^?]*)/doi/(?:epdf|reader)/(10\..*)", r"\1/doi/pdf/\2"),
+    Platform("Atypon", PAGE, r"^((?![^?]*\.wiley\.com)[^?]*)" + _DOI_VIEW, r"\1/doi/pdf/\2"),
+    Platform("DSpace", LINK, rf"^([^?]*)/bitstreams/({_UUID})/download", r"\g<0>"),
+    Platform("DSpace", LINK, r"^[^?]*/(?:bitstream|api/core/bitstreams|retrieve/[\d-]+)/.*"),
+    Platform("bepress", LINK, r"^[^?]*/viewcontent\.cgi\?.*"),
+    Platform("bepress", LINK, r"^[^?]*/context/[^?]*/viewcontent(?:/.*)?$"),
+    Platform("Pure", LINK, r"^[^?]*/(?:portalfiles/portal|ws/files)/\d+/.*"),
+    Platform("Pure", LINK, r"^[^/]*//[^/]+(?:/portal)?/files/\d{4,}/[^/]+$"),
+    Platform("OSF", PAGE, r"^(https?://(?:www\.)?osf\.io)/(?:preprints/(?:\w+/)?)?"
+             r"(\w{5}(?:_v\d+)?)/?(?:\?|$)", r"\1/\2/download"),
+    Platform("OSF", LINK, r"^https?://osf\.io/(?:download/\w+|\w+/download)\b.*"),
+    Platform("arXiv", PAGE, r"^([^?]*\barxiv\.org)/(?:abs|html)/([^?#]+)", r"\1/pdf/\2"),
+    Platform("arXiv", LINK, r"^([^?]*\barxiv\.org)/(?:abs|pdf)/([^?#]+)", r"\1/pdf/\2"),
+    Platform("HAL", PAGE, r"^([^?]*/[a-z][a-z-]+-\d{8}(?:v\d+)?)(?:/[a-z]{2})?/?(?:\?|$)",
+             r"\1/document", marker=r"hal\.science|archives-ouvertes|\bHAL\b"),
+    Platform("SSRN", LINK, r"^[^?]*/Delivery\.cfm.*"),
+    Platform("ScienceDirect", SOURCE,
+             r'"pdfDownload":.{0,400}?"md5":\s*"(\w+)",\s*"pid":\s*"([^"]+)"\s*\},\s*'
+             r'"pii":\s*"(\w+)",\s*"pdfExtension":\s*"([^"]+)",\s*"path":\s*"/?([^"]+)"',
+             r"/\5/\3\4?md5=\1&pid=\2"),
+    Platform("ScienceDirect", SOURCE, r'"pdfDownload":.{0,400}?"linkToPdf":\s*"([^"]+)"', r"\1"),
+    Platform("ScienceDirect", PAGE, r"^([^?]*/science/article)/(?:abs/)?(pii/\w+)/?(?:\?|$)",
+             r"\1/\2/pdfft"),
+    Platform("linkinghub", SOURCE, r"""name=["']redirectURL["'][^>]{0,80}?value=["']([^"']+)""",
+             r"\1"),
+    Platform("linkinghub", SOURCE,
+             r"""value=["']([^"']{9,2000})["'][^>]{0,80}?name=["']redirectURL""", r"\1"),
+    Platform("NBER", PAGE, r"^([^?]*\bnber\.org)/papers/([wth]\d+)/?(?:\?|$)",
+             r"\1/system/files/working_papers/\2/\2.pdf"),
+    Platform("IDEAS", SOURCE,
+             r"""<input[^>]{0,80}name=["']?url\b[^>]{0,80}?value=["']((?:http|ftp)[^"']+)""", r"\1",
+             marker=r"ideas\.repec\.org|/cgi-bin/get_doc\.pl"),
+    Platform("EconPapers", LINK, r"/scripts/redir\.pf\?u=([^;&]+)", r"\1"),
+    Platform("HighWire", LINK, r"^([^?]*\.pdf)(?:\+|%2B|-)html", r"\1"),
+    Platform("IEEE", PAGE, r"^([^?]*ieeexplore\.ieee\.org)/(?:abstract/)?document/(\d+)",
+             r"\1/stampPDF/getPDF.jsp?arnumber=\2"),
+    Platform("JSTOR", PAGE, r"^([^?]*\bjstor\.org)/stable/([\d./]*\d)(?:\?|$)",
+             r"\1/stable/pdf/\2.pdf"),
+    Platform("Springer", PAGE, r"^([^?]*link\.springer\.com)/(?:article|chapter)/(10\.[^?#]+)",
+             r"\1/content/pdf/\2.pdf"),
+    Platform("MDPI", PAGE, r"^([^?]*\bmdpi\.com/[\dX-]{9}/\d+/\d+/\d+)(?:/html?)?/?$", r"\1/pdf"),
+    Platform("OpenReview", PAGE, r"^([^?]*openreview\.net)/forum\?(id=[\w-]+)", r"\1/pdf?\2"),
+    Platform("PubPub", PAGE, r"^([^?]*\.pubpub\.org/pub/[\w-]+)", r"\1/download/pdf"),
+    Platform("Invenio", LINK, r"^([^?]*/records?/[\w-]+)/(?:files|preview)/([^?]+\.pdf)(?:\?|$)",
+             r"\1/files/\2"),
+    Platform("Islandora", LINK, r"^([^?]*/datastream/(?:PDF\d*|OBJ))/(?:view|download)", r"\g<0>"),
+    Platform("figshare", SOURCE,
+             r'"(https://(?:ndownloader\.figshare\.com|[\w.]+/ndownloader)/files/\d+)"', r"\1"),
+)
+# fmt: on
+
+VIEWER = _any_of(
+    r"(?:viewer|pdf-?js|pdf_?view|reader|/gview|/embed|/view)[^?#]{0,99}+[?#](?:[^&]*+&){0,9}?"
+    r"(?:file|url|pdf|src|doc)=(?P<file>[^&#]+)",
+    r"/ViewerJS/[^#]*#(?P<fragment>.+)",
+)
+"""A viewer's URL, which names the file that it shows."""
+NOT_A_VIEWER = _any_of(
+    r"youtu\.?be|vimeo|googletagmanager|doubleclick|facebook|twitter|recaptcha|disqus|addthis"
+    r"|/maps\b|/ads?/|adserv|banner|widget|analytics|altmetric|cookie|consent|\.swf\b"
+)
+
+PDF_ENDING = _any_of(r"\.pdf(?:$|[?;&#/])")
+PDF_IN_URL = _any_of(r"(?<![a-z])e?pdf|pdf(?![a-z])")
+FILE_IN_URL = _any_of(
+    r"download|descarga|full_?-?text|volltext|get_?-?(?:file|doc|paper)|attachment|bitstream",
+    r"/blob\b|(?:file|doc|document)_?id=|/dl/|fileadmin|\.ashx",
+    r"/(?:document|file|content|attach)/?(?:$|\?)|(?:view|open|show|serve)_?-?(?:file|doc)",
+    r"/files?/\d|dropbox\.com/s|drive\.google\.com/(?:file|open|uc)",
+)
+NOT_A_PDF = _any_of(
+    r"\.(?:zip|gz|tgz|rar|7z|docx?|xlsx?|pptx?|pp[st]|odt|rtf|csv|tsv|dta|txt|tex|ps|eps|epub|mobi|xml|json|rdf|ris|bib|enw|nbib|jpe?g|png|gif|svg|webp|tiff?|ico|mp[34]|mov|avi|wmv|css|js|exe)$",
+)
+"""Ends the path of a file of another kind."""
+
+SAYS_PDF = _any_of(r"(?<![a-z])pdf|pdf(?![a-z])|acrobat")
+SAYS_FULL_TEXT = _any_of(
+    r"full[ _-]?(?:text|paper|article|report|version|document)|volltext|texte? int.gral",
+    r"texto (?:completo|integral)|testo (?:completo|integrale)|volledige tekst|pe.ny tekst",
+    r"pln. text|tam metin|teljes sz.veg|fulltext|полный текст|повний текст|全文|本文|원문|متن کامل",
+    r"اصل مقاله|النص الكامل",
+)
+SAYS_DOWNLOAD = _any_of(
+    r"download|herunterladen|t.l.charge|descarg|scarica|baixar|descarreg|pobierz|st.hnout|stiahnu",
+    r"ladda ne[rd]|last ned|hent |lataa|let.lt|desc.rc|preuzmi|\b[iİ]ndir|unduh|скачать|загрузить",
+    r"завантажити|λήψη|下载|下載|ダウンロード|다운로드|دانلود|دریافت فایل|تحميل|view ?/ ?open",
+    r"visualizar ?/ ?abrir|ver ?/ ?abrir|voir ?/ ?ouvrir|.ffnen",
+    r"\b(?:read|view|open|get|access) (?:the |this )?(?:working )?"
+    r"(?:paper|report|publication|file|document)\b",
+    r"^(?:working |discussion |the )?paper$|^(?:latest|current) (?:version|draft)$",
+    r"^(?:accepted |author.?s? )?manuscript$|^preprint$",
+)
+SAYS_OTHER = _any_of(
+    r"suppl(?:ement|\b|_)|supporting[ _-]info|\bappendi|\bannex|anhang|\banexo",
+    r"[/_.-](?:mmc\d|esm|moesm\d*|si|sm)[_.]",
+    r"flyer|brochure|leaflet|poster\b|\bslides|presentation\b(?!/)|powerpoint|press[ _-]release",
+    r"newsletter",
+    r"guide[ _-]?lines?|instructions?\b|for[ _-]authors|authors?[ _-]?(?:guide|info|kit)",
+    r"user[ _-]?guide|style[ _-]?(?:guide|sheet)|template\b|call[ _-]for[ _-]papers",
+    r"media[ _-]?(?:kit|pack)|rate[ _-]?card",
+    r"table[ _-]of[ _-]contents?|\btoc\b|^contents$|inhaltsverzeichnis|sommaire",
+    r"(?:front|back)[ _-]?matter|masthead|editorial[ _-]board|^cover$",
+    r"terms[ _-](?:of|and|&)|privacy|copyright[ _-](?:form|transfer|agreement)",
+    r"(?:order|subscription|recommendation)[ _-]form|price[ _-]?list|\bcv\b|curriculum[ _-]vitae",
+    r"licen[sc]e\.|permissions|reprints",
+    r"citation|\bcsv\b|bibtex|endnote|refworks|\bris\b|mendeley|\bfigures?\b",
+    r"(?:full-?size|hi-?res) image|statistics|metrics|peer[ _-]review|review[ _-]history",
+    r"adobe\.com|(?:adobe|acrobat) reader",
+)
+"""In a link's words or its file's name: it is something else, unless the title says so too."""
+NEVER = _any_of(
+    r"[/.](?:log-?(?:in|on|out)|sign-?(?:in|on|up)|sso|shibboleth|register|(?:add-?to-?)?cart"
+    r"|checkout|purchase|subscribe|search|request-?(?:a-?)?copy|request-item)(?:$|[/?.;])",
+    r"show(?:Login|Cart)",
+    r"//(?:[\w-]+\.)*(?:facebook|twitter|x|linkedin|pinterest|reddit|addthis|addtoany|adobe"
+    r"|copyright|mendeley|whatsapp|apple)\.com/",
+    r"//scholar\.google\.|//play\.google\.|^[^/]*//[^/]*/$",
+)
+"""URLs that are not requested on a guess: walls, shops, social networks and front pages."""
+
+OTHER_PART_NAME = _any_of(
+    r"(?:^|[\s_-])(?:references?|ref-?list|refs|bibliography|cited-?by|citing|supplement\w*|suppl"
+    r"|footnotes)(?:$|[\s_-])"
+)
+"""The `id` or `class` of an element whose links are to other works, or to supplements."""
+OTHER_PART_HEADING = _any_of(
+    r"references?(?: cited| list| and notes)?|bibliogra(?:phy|phie|f.a)|(?:works|literature) cited",
+    r"literatur[ae]?(?:verzeichnis)?|r.f.rences(?: bibliographiques)?",
+    r"refer.ncias(?: bibliogr.ficas)?|kaynak.a|(?:список )?литератур[аы]|参考文献|cited by",
+    r"citing articles",
+    r"(?:electronic )?(?:supplementa(?:l|ry)|supporting) (?:materials?|information|files?|data)",
+)
+"""The whole of a heading, but for its number, over such links."""
+MARGIN_NAME = _any_of(r"related|recommend|similar|most-?(?:read|viewed|cited)|footer|\bnav|menu")
+"""The `id` or `class` of an element whose links are seldom to this page's paper."""
+
+
+def _digest() -> str:
+    patterns = [value.pattern for value in globals().values() if isinstance(value, re.Pattern)]
+    return hashlib.sha256(repr((DECLARED_NAMES, PLATFORMS, patterns)).encode()).hexdigest()[:8]
+
+
+VERSION = _digest()
+"""Changes with any rule, so that nobody need remember to raise it."""
