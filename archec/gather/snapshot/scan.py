@@ -186,6 +186,8 @@ class Scanner:
 
     def _note_stored(self, found: list[Found], temporaries: list[Content], stored: Stored) -> None:
         self._tasks.journal(stored.placed)
+        if stored.failure:
+            raise stored.failure
         self._shuffle.add(stored.parsed)
         for content in temporaries:
             content.discard()

@@ -72,6 +72,8 @@ class Stored:
     """For each new file. None if it was only a hard link to a stored file that is damaged."""
     placed: Placed
     parsed: Parsed
+    failure: OSError | None = None
+    """Why the templates could not be spilled. The stored files can be journalled all the same."""
 
 
 def store_and_parse(job: Job, intent: Path, files: Sequence[NewFile]) -> Stored:
@@ -82,17 +84,18 @@ def store_and_parse(job: Job, intent: Path, files: Sequence[NewFile]) -> Stored:
             for f in files
         ]
     )
-    members: list[Member | None] = []
+    members = [
+        Member(f.path, object, f.content.sha256, f.content.size, f.mtime) if object else None
+        for f, object in zip(files, objects, strict=True)
+    ]
     parser = _Parser(job)
-    for file, object in zip(files, objects, strict=True):
-        content = file.content
-        if object is None:
-            members.append(None)
-            continue
-        member = Member(file.path, object, content.sha256, content.size, file.mtime)
-        members.append(member)
-        parser.parse(file.id, member, content.data)
-    return Stored(members=members, placed=batch.placed(), parsed=parser.close())
+    try:
+        for file, member in zip(files, members, strict=True):
+            if member:
+                parser.parse(file.id, member, file.content.data)
+        return Stored(members=members, placed=batch.placed(), parsed=parser.close())
+    except OSError as error:
+        return Stored(members=members, placed=batch.placed(), parsed=Parsed(), failure=error)
 
 
 def parse_stored(job: Job, files: Sequence[tuple[str, Member]]) -> Parsed:

@@ -1,10 +1,11 @@
 """Running a snapshot's tasks on the workers, and journalling what they stored."""
 
+import shutil
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -52,19 +53,19 @@ class Tasks:
         self._unjournalled.append(placed)
         size = sum(len(placed.lines) for placed in self._unjournalled)
         if size > _JOURNAL_BYTES or time.monotonic() - self._journalled_at > _JOURNAL_EVERY:
-            self._append()
+            self.append()
 
     def finish(self) -> None:
         """Wait for every task, and journal all that is left."""
         self._take_results(leave=0)
-        self._append()
+        self.append()
 
     def wind_down(self) -> None:
         """Journal what the tasks have stored, although the snapshot will not be completed."""
         while self._running:
             future, then = self._running.popleft()
             then(future.result())
-        self._append()
+        self.append()
 
     def _take_results(self, leave: int) -> None:
         while self._running and (len(self._running) > leave or self._running[0][0].done()):
@@ -73,7 +74,8 @@ class Tasks:
             future, then = self._running.popleft()
             then(future.result())
 
-    def _append(self) -> None:
+    def append(self) -> None:
+        """Journal the results that have been taken so far."""
         results, self._unjournalled = self._unjournalled, []
         self._writer.append(results)
         self._journalled_at = time.monotonic()
@@ -92,4 +94,10 @@ def running(writer: Writer, workers: Workers, abandoned: Path) -> Iterator[Tasks
         except (Stopped, SourceError):
             abandoned.touch()
             tasks.wind_down()
+            raise
+        except OSError:
+            # On a full disk, the working files give up their room to the journal.
+            with suppress(OSError):
+                shutil.rmtree(abandoned.parent, ignore_errors=True)
+                tasks.append()
             raise
