@@ -39,4 +39,7 @@ def command(id: str, files: bool | None, as_json: bool, conf: Path | None) -> No
 
 
 def say_timeline(entries: Sequence["HistoryEntry"]) -> None:
-    output.say_table((output.when(entry.tist), entry.kind, entry.id) for entry in entries)
+    output.say_table(
+        (output.when(entry.tist), entry.kind, entry.id, entry.witness and f"from {entry.witness}")
+        for entry in entries
+    )

@@ -70,4 +70,5 @@ def _file(info: "FileInfo") -> list[tuple[str, object]]:
 def _standing(info: "FileInfo") -> str:
     """Say how far a file is held, and why not further."""
     versions = show_count(info.versions, "version") if info.versions else None
-    return "; ".join(filter(None, (_HOLDINGS[info.holding], versions, info.reason)))
+    witness = info.witness and f"from {info.witness}"
+    return "; ".join(filter(None, (_HOLDINGS[info.holding], versions, witness, info.reason)))

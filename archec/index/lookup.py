@@ -11,6 +11,7 @@ from archec.formats import registry, urls
 from archec.index.documents import Fobi, Tobi
 from archec.index.index import Index
 from archec.model.records import Description, normalize_handle
+from archec.model.testimony import DEPOSIT_PREFIX, deposit_id
 from archec.scratch import scratch
 
 Describe = Callable[[Tobi], Description]
@@ -77,7 +78,7 @@ def find_fobi(index: Index, id: str) -> Fobi | None:
     """
     text = _text(id).strip()
     text = f"http://{text}" if text.lower().startswith("www.") else text
-    forms = []
+    forms = [text] if text.startswith(DEPOSIT_PREFIX) else []
     for form in (text, "".join(text.split()), text.replace("&amp;", "&")):
         with suppress(urls.UnusableUrl):
             forms.append(urls.normalize(form))
@@ -125,8 +126,11 @@ def fobis_selected(index: Index, only: Sequence[str]) -> Iterator[Fobi]:
 
 
 def fobis_of(index: Index, tobis: Iterable[Tobi]) -> Iterable[Fobi]:
-    """Return the fobis that these templates ever named, and the full texts behind those."""
-    urls = (refipo.url for tobi in tobis for copy in tobi.copies for refipo in copy.refipos)
+    """Return the fobis that these templates ever named, the full texts behind, and deposits."""
+    urls = []
+    for tobi in tobis:
+        urls += [refipo.url for copy in tobi.copies for refipo in copy.refipos]
+        urls.append(deposit_id(tobi.id))
     return fobis_named_by(index, urls).values()
 
 

@@ -22,6 +22,10 @@ DEPOSIT_PREFIX = "urn:archec:deposit:"
 """Before a handle, the id of the fobi that takes copies which belong to none of its URLs."""
 
 
+def deposit_id(handle: str) -> str:
+    return DEPOSIT_PREFIX + handle
+
+
 def with_check(tists: Sequence[int], tist: int) -> tuple[int, ...]:
     """Add the time of a check to a list of at most `MAX_CHECKS`.
 

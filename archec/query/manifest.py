@@ -10,7 +10,7 @@ from archec.model.events import Capture
 from archec.progress import Progress
 from archec.query.selection import FileItem, Standing, Work
 
-COLUMNS = ("handle", "url", "status", "tist", "md5", "sha256", "file")
+COLUMNS = ("handle", "url", "status", "tist", "md5", "sha256", "file", "witness")
 MAX_ATTENTION = 100
 
 
@@ -56,7 +56,7 @@ class Manifest:
         self._templates += bool(work.state)
         if not work.files:
             status = Standing.WITHHELD if work.withheld else Standing.MISSING
-            self._row((work.handle, "", status, "", "", "", ""))
+            self._row((work.handle, "", status, "", "", "", "", ""))
         for item in work.files:
             standing, file, capture = item.standing, "", item.capture
             if wanted := self.wanted(item):
@@ -64,7 +64,8 @@ class Manifest:
                 standing = standing if file else Standing.MISSING
             self._files[standing] += 1
             version = (capture.tist, capture.md5, capture.sha256) if capture else ("", "", "")
-            self._row((work.handle, item.url, standing, *version, file))
+            witness = capture.witness if capture else ""
+            self._row((work.handle, item.url, standing, *version, file, witness))
 
     def fail(self, message: str) -> None:
         """Note a file that was left out. After the first hundred, messages only go to the log."""

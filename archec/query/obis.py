@@ -10,6 +10,7 @@ from archec.index.documents import Fobi, Holding, Tobi
 from archec.index.lookup import fobis_named_by
 from archec.model import timeline
 from archec.model.events import Capture, Incidence, State
+from archec.model.testimony import deposit_id
 from archec.query.reader import Reader
 
 
@@ -23,6 +24,8 @@ class HistoryEntry:
     md5: str | None
     path: str | None
     """The version's path in the store."""
+    witness: str = ""
+    """The web archive, WARC file or depositor that it came from. Empty for our own fetch."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class FileInfo:
     reason: str | None
     unverified: bool
     """The last version came over TLS that could not be verified."""
+    witness: str = ""
+    """Where the last version came from, unless we fetched it ourselves."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,6 @@ def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
         return file_info(obi)
     state, about = obi.version_at(tists.NEVER), reader.describe(obi)
     assert state
-    urls = [refipo.url for refipo in obi.copy_of(state).refipos]
     return TemplateInfo(
         handle=obi.id,
         kind=about.kind,
@@ -97,7 +101,7 @@ def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
         found=obi.found,
         lost=None if obi.live else obi.lost[-1],
         path=state.path,
-        files=tuple(map(file_info, fobis_named_by(reader.index, urls).values())),
+        files=tuple(map(file_info, fobis_named_by(reader.index, urls_in(obi, state)).values())),
     )
 
 
@@ -112,11 +116,12 @@ def file_info(fobi: Fobi) -> FileInfo:
         lost=fobi.lost[-1] if last and not fobi.current else None,
         path=last.path if last else None,
         size=last.size if last else None,
-        link=fobi.link or None,
+        link=fobi.link or (last.link if last and last.witness else "") or None,
         checked=fobi.checked or None,
         outcome=fobi.outcome,
         reason=fobi.reason or None,
         unverified=bool(last and last.unverified),
+        witness=last.witness if last else "",
     )
 
 
@@ -150,10 +155,15 @@ def version(reader: Reader, id: str, at: tists.Time | None) -> Version:
     )
 
 
+def urls_in(tobi: Tobi, *versions: State) -> list[str]:
+    """List the URLs in these versions of a template, and last the id that its deposits have."""
+    urls = [refipo.url for state in versions for refipo in tobi.copy_of(state).refipos]
+    return [*urls, deposit_id(tobi.id)]
+
+
 def urls_ever_named(tobi: Tobi) -> list[str]:
-    """List the URLs in all versions of a template, oldest first."""
-    versions = (state for state in tobi.states if state.path)
-    return [refipo.url for state in versions for refipo in tobi.copy_of(state).refipos]
+    """Do as `urls_in` for all versions of a template, oldest first."""
+    return urls_in(tobi, *(state for state in tobi.states if state.path))
 
 
 def timeline_of(obi: Tobi | Fobi) -> list[State | Capture]:
@@ -164,5 +174,10 @@ def timeline_of(obi: Tobi | Fobi) -> list[State | Capture]:
 def _entries(obi: Tobi | Fobi) -> Iterator[HistoryEntry]:
     for kind, entry in timeline.incidences(timeline_of(obi)):
         yield HistoryEntry(
-            id=obi.id, tist=entry.tist, kind=kind, md5=entry.md5 or None, path=entry.path or None
+            id=obi.id,
+            tist=entry.tist,
+            kind=kind,
+            md5=entry.md5 or None,
+            path=entry.path or None,
+            witness=entry.witness if isinstance(entry, Capture) else "",
         )

@@ -7,6 +7,7 @@ from enum import StrEnum
 
 from archec import tists
 from archec.batches import batched
+from archec.index.deposits import deposit_ids
 from archec.index.documents import Fobi, SourceFile, Tobi
 from archec.index.lookup import handle_prefix
 from archec.model import timeline
@@ -112,9 +113,13 @@ class Selection:
         """List the live templates with their files, in batches by handle, then the stray URLs."""
         for tobis in self._tobis():
             live = []
+            deposits = deposit_ids(self._reader.index, [tobi.id for tobi in tobis])
             for tobi in tobis:
                 if (state := timeline.at(tobi.states, self._pinned)) and state.path:
-                    live.append((tobi.id, state, [r.url for r in tobi.copy_of(state).refipos]))
+                    urls = [refipo.url for refipo in tobi.copy_of(state).refipos]
+                    if tobi.id in deposits:
+                        urls.append(deposits[tobi.id])
+                    live.append((tobi.id, state, urls))
                     if tobi.strays and (strays := timeline.at(tobi.strays, self._pinned)):
                         self._add_strays(strays.urls)
             fobis = self._fobis(url for _, _, urls in live for url in urls)

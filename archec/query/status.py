@@ -1,7 +1,7 @@
 """Reports on how much is held, and why the rest is not, for `status` and `runs`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 from archec import tists
@@ -16,6 +16,7 @@ from archec.query.selection import selecting
 from archec.store import audit
 
 TOP_HOSTS = 10
+TOP_WITNESSES = 100
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,10 @@ class Status:
     """Every stored file was written or verified at this tist or later."""
     audit_problems: int
     """What the last audit found and did not repair."""
+    rescued: int = 0
+    """Full texts that we never fetched ourselves, and hold only thanks to a witness."""
+    witnesses: dict[str, int] = field(default_factory=dict)
+    """Those by the witness of their earliest version, for the hundred that gave the most."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +144,15 @@ def status(reader: Reader) -> Status:
         last_run=next(iter(runs(reader, 1)), None),
         oldest_check=audit.oldest_check(reader.store),
         audit_problems=audit.read_head(reader.store).problems,
+        rescued=total.get("rescued", 0),
+        witnesses=_witnesses(reader),
     )
+
+
+def _witnesses(reader: Reader) -> dict[str, int]:
+    query = {"group": tallies.WITNESS, "counts.rescued": {"$gt": 0}}
+    best = reader.index.tallies.find(query, [("counts.rescued", -1), ("_id", 1)], TOP_WITNESSES)
+    return {tally.key: tally.counts["rescued"] for tally in best}
 
 
 def runs(reader: Reader, limit: int = 0) -> list[RunInfo]:

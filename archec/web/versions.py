@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from archec.fetch.response import header
-from archec.index.documents import Fobi
+from archec.index.documents import Fobi, exchange_id
 from archec.index.index import Index
 from archec.model.events import Capture
 
@@ -51,4 +51,4 @@ def declared_type(index: Index, memento: Memento) -> str:
 
 
 def _exchange(memento: Memento) -> str:
-    return f"{memento.capture.tist} {memento.fobi.id}"
+    return exchange_id(memento.fobi.id, memento.capture)

@@ -31,7 +31,7 @@ def test_history_is_a_timeline_with_the_templates_files(folder, past):
         ("2021-06-01", "changed", past.urls["a.pdf"]),
     ]
     appeared, lost = folder.json("history", past.urls["b.pdf"])
-    assert list(appeared) == ["tist", "kind", "md5", "path"]
+    assert list(appeared) == ["tist", "kind", "md5", "path", "witness"]
     assert lost == {"tist": 1622505600, "kind": "lost", "md5": None, "path": None}
 
 

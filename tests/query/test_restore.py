@@ -25,7 +25,7 @@ def statuses(rows):
 
 def test_the_manifest_says_how_each_file_stood(folder, past):
     dest, rows = restore(folder)
-    assert list(rows[0]) == ["handle", "url", "status", "tist", "md5", "sha256", "file"]
+    assert list(rows[0]) == ["handle", "url", "status", "tist", "md5", "sha256", "file", "witness"]
     assert statuses(rows) == {
         "abc:journl:4": "page",
         "abc:wpaper:1": "held",

@@ -11,6 +11,7 @@ from archec.index.documents import Fobi, Tobi
 from archec.index.lookup import fobis_named_by
 from archec.model import timeline
 from archec.model.events import State
+from archec.query.obis import urls_ever_named, urls_in
 from archec.query.selection import Standing, standing
 from archec.web.pages.browse import trail
 from archec.web.pages.timelines import Step, steps_of
@@ -47,13 +48,12 @@ def _template_page(context: RequestContext, tobi: Tobi) -> Response:
     version = _version(tobi, tist)
     text = context.template(version)
     about = registry.describe(text)
-    ever = (r.url for state in tobi.states if state.path for r in tobi.copy_of(state).refipos)
     files = {
         url: _file(context, fobi)
-        for url, fobi in fobis_named_by(index, ever).items()
+        for url, fobi in fobis_named_by(index, urls_ever_named(tobi)).items()
         if not context.withheld.covers(fobi)
     }
-    named = fobis_named_by(index, (refipo.url for refipo in tobi.copy_of(version).refipos))
+    named = fobis_named_by(index, urls_in(tobi, version))
     own = steps_of(context, tobi)
     timelines = [own, *(file.steps for file in files.values())]
     works = list(dict.fromkeys(about.works))
