@@ -32,7 +32,7 @@ def test_history_is_a_timeline_with_the_templates_files(folder, past):
     ]
     appeared, lost = folder.json("history", past.urls["b.pdf"])
     assert list(appeared) == ["tist", "kind", "md5", "path", "witness"]
-    assert lost == {"tist": 1622505600, "kind": "lost", "md5": None, "path": None}
+    assert lost == {"tist": 1622505600, "kind": "lost", "md5": None, "path": None, "witness": ""}
 
 
 def test_cat_gives_the_bytes_of_a_time_and_names_its_snapshot(folder, past):
