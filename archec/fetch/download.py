@@ -10,13 +10,14 @@ from archec.fetch.jobs import Body
 from archec.fetch.policy.limits import DiskGuard
 from archec.fetch.response import Failure
 from archec.formats.media import SNIFF_SIZE, sniff
-from archec.model.outcomes import Outcome
+from archec.model.outcomes import Hop, Outcome
 
-_BREATH = 2**20
+# A piece this large has come from unpacking, since a socket gives smaller ones.
+_UNPACKED_PIECE = 2**20
 
 
 class Download:
-    """Outlives an attempt, so that the next one can go on where it broke off."""
+    """One URL's temporary file. It outlives an attempt, so that the next one can resume it."""
 
     def __init__(self, path: str, disk: DiskGuard, limit: int, clip: bool) -> None:
         """With `clip`, what lies beyond `limit` is dropped, and is no failure."""
@@ -28,16 +29,20 @@ class Download:
         self.restart()
 
     def restart(self) -> None:
+        """Drop what has come so far."""
         self.discard()
         self.size = 0
         self.version = ""
-        """Proves that more bytes belong to the same file. Without it there is no going on."""
+        """Proves that more bytes belong to the same file. Without it there is no resuming."""
         self.total: int | None = None
+        self.first_hop: Hop | None = None
+        """The answer that began the file. One that resumes it may leave its headers out."""
         self._start = b""
         self._md5 = hashlib.md5(usedforsecurity=False)
         self._sha256 = hashlib.sha256()
 
     def discard(self) -> None:
+        """Delete the file, if there is one."""
         if self._exists:
             with suppress(FileNotFoundError):
                 os.unlink(self.path)
@@ -48,12 +53,13 @@ class Download:
         return bool(self.version) and 0 < self.size < (self.total or 0)
 
     def expect(self, size: int | None) -> None:
+        """Raise `Failure` if a file of this size would be over the limit."""
         if size and size > self._limit and not self._clip:
             reason = f"it is larger than {self._limit:,} bytes (fetch.max_size)"
             raise Failure(Outcome.TOO_LARGE, reason)
 
     async def take(self, pieces: AsyncIterator[bytes], clip_at: int | None = None) -> None:
-        """Append `pieces`. The file is open only meanwhile."""
+        """Append `pieces`, up to the size `clip_at`. The file is open only meanwhile."""
         if clip_at is None and self._clip:
             clip_at = self._limit
         self._exists = True
@@ -70,15 +76,22 @@ class Download:
                 self._note(piece)
                 if self.size == clip_at:
                     break
-                if len(piece) >= _BREATH:
+                if len(piece) >= _UNPACKED_PIECE:
                     # Unpacking needs no network, and would keep the loop from everything else.
                     await asyncio.sleep(0)
 
     def finish(self, content_type: str = "") -> Body:
+        """Make the file read-only, and describe it."""
         os.chmod(self.path, 0o444)
         media = sniff(self._start, content_type)
         self.version = ""
-        return Body(self.path, self.size, self._md5.hexdigest(), self._sha256.hexdigest(), media)
+        return Body(
+            path=self.path,
+            size=self.size,
+            md5=self._md5.hexdigest(),
+            sha256=self._sha256.hexdigest(),
+            media=media,
+        )
 
     def _note(self, piece: bytes) -> None:
         if self.size < SNIFF_SIZE:
@@ -89,6 +102,7 @@ class Download:
 
 
 def read_body(body: Body, size: int, start: int = 0) -> bytes:
+    """Read up to `size` bytes of a body, from the offset `start`."""
     with open(body.path, "rb") as file:
         file.seek(max(0, start))
         return file.read(min(size, body.size))

@@ -1,8 +1,8 @@
-"""Anonymous, passive FTP."""
+"""Fetching a file or a folder's listing by anonymous, passive FTP."""
 
 import re
-from collections.abc import AsyncIterator
-from contextlib import closing
+from collections.abc import AsyncGenerator
+from contextlib import aclosing, closing
 from dataclasses import dataclass, replace
 from urllib.parse import unquote_to_bytes
 
@@ -15,8 +15,14 @@ from archec.fetch.session import Session
 from archec.model.outcomes import Hop, Outcome, Validators
 
 _MAX_REPLY_LINES = 2000
-_DENIED = re.compile(r"permission|denied|privilege|not allowed|forbidden", re.IGNORECASE)
-_ABSENT = re.compile(r"no such|not found|not exist|n't exist|cannot find", re.IGNORECASE)
+_MAX_LISTING = 8 * 2**20
+_MAX_FOLDERS_UP = 8
+_DENIED = re.compile(
+    r"permi(?:ss|t|so)|denied|privilege|allowed|forbidden|prohibited|authori[sz]|restricted"
+    r"|no access|access (?:refused|rights)|insufficient|verweigert|berechtigung|refus|denegado",
+    re.IGNORECASE,
+)
+_ABSENT = re.compile(r"no such|not found|not exist|n't exist|can(?:not|'t) find", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +35,8 @@ class _Reply:
 
 
 class _Refusal(Exception):
+    """A reply that ends the request. Without an `outcome`, its code decides."""
+
     def __init__(self, reply: _Reply, outcome: Outcome | None = None) -> None:
         self.reply = reply
         self.outcome = outcome
@@ -44,7 +52,8 @@ class FtpConnection:
         self._control: SocketStream | None = None
         self._home = b""
         self._settled = False
-        self._extended = True
+        """The last request left no reply outstanding."""
+        self._has_epsv = True
 
     @property
     def reusable(self) -> bool:
@@ -56,6 +65,7 @@ class FtpConnection:
         self._control = None
 
     async def exchange(self, address: Address, session: Session, download: Download) -> Answer:
+        """Fetch one URL into `download`, logging in first if need be."""
         path = unquote_to_bytes(re.sub(r";type=[aid]$", "", address.target))
         if re.search(rb"[\r\n\0]", path):
             raise Failure(Outcome.FTP_ERROR, "the path has a line break, which FTP cannot carry")
@@ -63,6 +73,7 @@ class FtpConnection:
         try:
             if not reused:
                 await self._log_in(address)
+            # `ftp://host/%2Fpub` names an absolute path (RFC 1738).
             path = path[1:] if path.startswith(b"//") else self._home + path
             get = self._listing if path.endswith(b"/") else self._file
             answer = await get(path, address, session, download)
@@ -94,7 +105,7 @@ class FtpConnection:
     ) -> Answer:
         # LIST would take a path for a pattern or for options.
         if (reply := await self._ask(b"CWD " + (path.rstrip(b"/") or b"/"))).code != 250:
-            raise _Refusal(reply, _absence(reply))
+            raise _Refusal(reply, await self._why_refused(reply, path))
         download.restart()
         await self._transfer(b"LIST", session, download)
         return Answer(Outcome.OK, hop=Hop(address.url, 226), body=download.finish())
@@ -103,7 +114,7 @@ class FtpConnection:
         self, path: bytes, address: Address, session: Session, download: Download
     ) -> Answer:
         size, modified = await self._fact(b"SIZE " + path), await self._fact(b"MDTM " + path)
-        validators = Validators(address.url, size, modified) if modified else None
+        validators = Validators(url=address.url, etag=size, modified=modified) if modified else None
         if validators and validators == session.validators:
             return Answer(Outcome.NOT_MODIFIED, hop=Hop(address.url, 213), validators=validators)
         total = int(size) if size.isdigit() else None
@@ -114,42 +125,97 @@ class FtpConnection:
         try:
             await self._transfer(b"RETR " + path, session, download)
         except _Refusal as refusal:
-            if refusal.reply.code == 550 and (await self._ask(b"CWD " + path)).code == 250:
+            if refusal.reply.code != 550:
+                raise
+            if (await self._ask(b"CWD " + path)).code == 250:
+                # It is a folder, and its URL lacks the last slash.
                 return Answer(Outcome.OK, hop=Hop(address.url, 250), location=f"{address.written}/")
-            if refusal.outcome is Outcome.NOT_FOUND and total is not None:
-                refusal.outcome = Outcome.FORBIDDEN
-            raise
+            if size or modified:
+                raise _Refusal(refusal.reply, Outcome.FORBIDDEN) from None
+            raise _Refusal(refusal.reply, await self._why_refused(refusal.reply, path)) from None
         if total is not None and download.size < total:
             reason = f"the transfer ended after {download.size:,} of {total:,} bytes"
             raise Failure(Outcome.TRUNCATED, reason, retry=True)
         hop = Hop(address.url, 226)
         return Answer(Outcome.OK, hop=hop, body=download.finish(), validators=validators)
 
+    async def _why_refused(self, reply: _Reply, path: bytes) -> Outcome | None:
+        """Tell a missing path from a forbidden one, since 550 stands for both."""
+        if reply.code != 550:
+            return None
+        # Servers repeat the path, and a paper may be called "permits.pdf".
+        name = path.rstrip(b"/").rpartition(b"/")[2]
+        echo = rb"%b|(?<![^\s/'\"])%b(?![^\s:'\"])" % (re.escape(path), re.escape(name))
+        words = re.sub(echo, b"", reply.text).decode("utf-8", "replace")
+        denied, absent = bool(_DENIED.search(words)), bool(_ABSENT.search(words))
+        if denied == absent:
+            # "Failed to open file", or "not found or no access".
+            denied = await self._is_listed(path)
+        return Outcome.FORBIDDEN if denied else Outcome.NOT_FOUND
+
+    async def _is_listed(self, path: bytes) -> bool:
+        """Find out whether the nearest folder above `path` that we may enter shows the way on."""
+        folder = path.rstrip(b"/")
+        for _ in range(min(folder.count(b"/"), _MAX_FOLDERS_UP)):
+            folder, _, name = folder.rpartition(b"/")
+            if (await self._ask(b"CWD " + (folder or b"/"))).code == 250:
+                return name in await self._names()
+        return False
+
+    async def _names(self) -> list[bytes]:
+        """List the names in the current folder, or none if the server will not say."""
+        listing = bytearray()
+        try:
+            async with aclosing(self._receive(b"NLST")) as pieces:
+                async for piece in pieces:
+                    listing += piece
+                    if len(listing) > _MAX_LISTING:
+                        reason = "FTP 550, in a folder too large to see whether the file is there"
+                        raise Failure(Outcome.FTP_ERROR, reason)
+        except _Refusal as refusal:
+            if refusal.reply.code == 421:
+                raise
+        return [line.rstrip(b"/").rpartition(b"/")[2] for line in bytes(listing).splitlines()]
+
     async def _fact(self, command: bytes) -> str:
+        """Ask for a file's `SIZE` or `MDTM`. Returns "" if the server does not tell."""
         reply = await self._ask(command)
         fact = re.match(rb"[0-9]{1,18}(?:\.[0-9]{1,9})?", reply.text)
         return fact[0].decode() if fact and reply.code == 213 else ""
 
     async def _transfer(self, command: bytes, session: Session, download: Download) -> None:
+        """Put what `command` sends into `download`, going on from its end if the server can."""
+        async with aclosing(self._receive(command, download)) as pieces:
+            await download.take(session.deadline.paced(pieces))
+
+    async def _receive(
+        self, command: bytes, resumed: Download | None = None
+    ) -> AsyncGenerator[bytes, None]:
+        """Open a data connection, and yield what `command` sends on it."""
         assert self._control
         # The address in a PASV reply is ignored: it is often private, and could be anyone's.
         port = await self._passive_port()
         with closing(await self._dialer.connect(self._control.peer, port, self._timeout)) as data:
-            if download.size and (await self._ask(b"REST %d" % download.size)).code != 350:
-                download.restart()
+            offset = resumed.size if resumed else 0
+            if resumed and offset and (await self._ask(b"REST %d" % offset)).code != 350:
+                resumed.restart()
+                reason = "the server cannot resume a transfer"
+                raise Failure(Outcome.TRUNCATED, reason, retry=True, free_retry=True)
             if (reply := await self._ask(command)).code >= 300:
-                raise _Refusal(reply, _absence(reply))
-            await download.take(session.deadline.paced(_pieces(data)))
+                raise _Refusal(reply)
+            while piece := await data.read():
+                yield piece
         if reply.code < 200 and (reply := await self._reply()).code >= 300:
             raise Failure(Outcome.TRUNCATED, f"the transfer broke off: {reply}", retry=True)
 
     async def _passive_port(self) -> int:
-        if self._extended:
+        """Ask for a data port, with the older `PASV` if the server lacks `EPSV`."""
+        if self._has_epsv:
             reply = await self._ask(b"EPSV")
             found = re.search(rb"\(\D{3}([0-9]{1,5})\D\)", reply.text)
             if reply.code == 229 and found and int(found[1]) < 2**16:
                 return int(found[1])
-            self._extended = False
+            self._has_epsv = False
         reply = await self._ask(b"PASV")
         found = re.search(rb"(?:[0-9]{1,3}, ?){4}([0-9]{1,3}), ?([0-9]{1,3})", reply.text)
         if reply.code == 227 and found and max(int(found[1]), int(found[2])) < 256:
@@ -157,6 +223,7 @@ class FtpConnection:
         raise _Refusal(reply)
 
     async def _ask(self, command: bytes) -> _Reply:
+        """Send a command and read its reply. 421, "closing down", may answer any of them."""
         assert self._control
         # 0xFF would start a Telnet command.
         self._control.write(command.replace(b"\xff", b"\xff\xff") + b"\r\n")
@@ -165,6 +232,7 @@ class FtpConnection:
         return reply
 
     async def _reply(self) -> _Reply:
+        """Read a reply, of which only the last line counts."""
         assert self._control
         code = b""
         for _ in range(_MAX_REPLY_LINES):
@@ -176,24 +244,12 @@ class FtpConnection:
             if not code.isdigit():
                 break
             if line.startswith(code) and line[3:4] != b"-":
-                return _Reply(int(code), line[4:].strip())
+                return _Reply(code=int(code), text=line[4:].strip())
         raise Failure(Outcome.BAD_RESPONSE, "the answer is not FTP", severity=Severity.HEAVY)
 
 
-async def _pieces(data: SocketStream) -> AsyncIterator[bytes]:
-    while piece := await data.read():
-        yield piece
-
-
-def _absence(reply: _Reply) -> Outcome | None:
-    """550 stands for both a missing file and a forbidden one."""
-    if reply.code != 550:
-        return None
-    denied = _DENIED.search(str(reply)) and not _ABSENT.search(str(reply))
-    return Outcome.FORBIDDEN if denied else Outcome.NOT_FOUND
-
-
 def _refused(address: Address, refusal: _Refusal) -> Answer:
+    """Turn a refusal into an answer. Codes in the 400s are passing, and so worth a retry."""
     code = refusal.reply.code
     answer = Answer(
         refusal.outcome or Outcome.FTP_ERROR, str(refusal.reply), Hop(address.url, code)

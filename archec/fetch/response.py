@@ -6,9 +6,14 @@ from enum import IntEnum
 from archec.fetch.jobs import Body
 from archec.model.outcomes import Hop, Outcome, Validators
 
+MAX_REASON = 400
+
 
 class Severity(IntEnum):
-    """How strongly an answer suggests that the whole server is down, and not just one file."""
+    """How strongly a failure suggests that the whole server is down, and not just one file.
+
+    The values add up in `policy.hosts.HostHealth`.
+    """
 
     NONE = 0
     LIGHT = 1
@@ -18,8 +23,11 @@ class Severity(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Answer:
+    """The end of one request, and what the client should do next."""
+
     outcome: Outcome
     reason: str = ""
+    """For a person. It is cut to `MAX_REASON` printable characters, as it may quote a server."""
     hop: Hop | None = None
     """None if the server did not answer."""
     body: Body | None = None
@@ -27,18 +35,23 @@ class Answer:
     location: str = ""
     """Where a redirect leads, as sent."""
     retry: bool = False
+    """Another attempt might end better."""
     free_retry: bool = False
     """The attempt does not count: a kept connection had closed, or a download got further."""
     severity: Severity = Severity.NONE
     pause: float | None = None
     """The server asks to be left alone, for this many seconds or (0) without saying how long."""
 
+    def __post_init__(self) -> None:
+        if self.reason:
+            object.__setattr__(self, "reason", printable(self.reason, MAX_REASON))
+
     def header(self, name: str) -> str:
         return header(self.hop, name) if self.hop else ""
 
 
 class Failure(Exception):
-    """Ends a request from deep inside it. It never leaves this package."""
+    """Ends a request from deep inside it. The client catches it and goes on with its `answer`."""
 
     def __init__(
         self,
@@ -50,16 +63,17 @@ class Failure(Exception):
         severity: Severity = Severity.NONE,
     ) -> None:
         super().__init__(reason)
-        self.answer = Answer(
-            outcome, printable(reason), retry=retry, free_retry=free_retry, severity=severity
-        )
+        self.answer = Answer(outcome, reason, retry=retry, free_retry=free_retry, severity=severity)
 
 
 def header(hop: Hop, name: str) -> str:
-    """The first value of a header, whose name is given in lower case."""
-    return next((value for key, value in hop.headers if key.lower() == name), "")
+    """Return the first value of the header `name`, which is given in lower case, or ""."""
+    for key, value in hop.headers:
+        if key.lower() == name:
+            return value
+    return ""
 
 
 def printable(text: str, limit: int = 300) -> str:
-    """A server's words, made short and safe for a log or a terminal."""
+    """Make a server's words short, and safe for a log or a terminal."""
     return "".join(c if c.isprintable() else " " for c in text[:limit]).strip()

@@ -10,14 +10,18 @@ from archec.model.outcomes import Hop, Validators
 
 @dataclass(slots=True)
 class Session:
+    """The settings and the cookies of one fetch."""
+
     agent: str
     deadline: Deadline
     judge: bool
     """The answer is meant to be a full text. Otherwise it is taken as it comes."""
     validators: Validators | None = None
     referer: str = ""
+    """The page whose link is being followed."""
     cookies: Cookies = field(default_factory=Cookies)
     unverified: bool = False
+    """Some hop's TLS was accepted leniently."""
 
 
 class RedirectChain:
@@ -28,12 +32,14 @@ class RedirectChain:
         self.session = session
         self.home = home
         self.for_robots = for_robots
+        """It asks for robots.txt, so no robots.txt applies to it."""
         self.hops: list[Hop] = []
         self.downloads: list[Download] = []
         self.kept = ""
         """The path of the one file that outlives the chain."""
 
     def close(self) -> None:
+        """Delete the temporary files, but for the one that is `kept`."""
         for download in self.downloads:
             if download.path != self.kept:
                 download.discard()

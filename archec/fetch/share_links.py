@@ -15,7 +15,7 @@ _GITHUB = re.compile(r"https?://(?:www\.)?github\.com/([^/]+/[^/]+)/blob/([^?]+)
 
 
 def direct_form(url: str) -> str:
-    """Where the file behind the share link `url` is, or "" if it is no share link."""
+    """Return the URL of the file behind the share link `url`, or "" if it is no share link."""
     if found := _DROPBOX.fullmatch(url):
         parameters = [p for p in (found[2] or "").split("&") if p and p != "dl=0"]
         if "dl=1" not in parameters and "raw=1" not in parameters:

@@ -15,16 +15,21 @@ from archec.model.media import Media
 from archec.model.outcomes import Outcome
 
 _PIECE = 2**20
-_LOOKAHEAD = 2**14
+# Bytes that are looked at before deciding whether the body is really compressed.
+LOOKAHEAD = 2**14
 _MAX_LAYERS = 4
+# zlib names the wrapping of a deflate stream by these window sizes.
+_GZIP_WINDOW, _ZLIB_WINDOW, _BARE_WINDOW = 31, 15, -15
 _GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd"
-_ERRORS = (zlib.error, brotli.error, zstandard.ZstdError)
+DECODER_ERRORS = (zlib.error, brotli.error, zstandard.ZstdError)
 _GZIP_NAME = re.compile(r"\.(?:gz|tgz|svgz)(?:$|[\"';&\s])|/(?:x-)?g(?:un)?zip\b", re.IGNORECASE)
 _PAGE_NAME = re.compile(r"\.(?:x?html?|xml|svg)\.gz", re.IGNORECASE)
 
 
-class _Decoder(Protocol):
+class Decoder(Protocol):
+    """Unpacks a stream piece by piece, so that a small bomb never fills the memory."""
+
     @property
     def finished(self) -> bool: ...
 
@@ -96,42 +101,53 @@ class _Zstd:
 
 
 def layers(encodings: str) -> list[str]:
-    """The compressions that headers name, outermost first."""
+    """List the compressions that headers name, outermost first."""
     return re.findall(r"gzip|deflate|zstd|\bbr\b", encodings.lower())[::-1][:_MAX_LAYERS]
 
 
-async def decoded(pieces: AsyncIterator[bytes], coding: str, labels: str) -> AsyncIterator[bytes]:
-    """`pieces` without one compression. `labels` are the file's names and its declared type."""
+async def decoded(
+    pieces: AsyncIterator[bytes],
+    coding: str,
+    labels: str,
+    surplus: AsyncIterator[bytes] | None = None,
+) -> AsyncIterator[bytes]:
+    """Yield `pieces` without one compression.
+
+    `labels` are the file's names and its declared type. `surplus` is read only if the compressed
+    stream is not complete at the end of `pieces`.
+    """
     start = b""
-    while len(start) < _LOOKAHEAD and (piece := await anext(pieces, b"")):
+    while len(start) < LOOKAHEAD and (piece := await anext(pieces, b"")):
         start += piece
-    decoder = _choose(coding, start, labels)
+    decoder = choose_decoder(coding, start, labels)
     piece = start
     while piece:
         try:
             for output in decoder.feed(piece) if decoder else (piece,):
                 if output:
                     yield output
-        except _ERRORS as error:
+        except DECODER_ERRORS as error:
             reason = f"the body's {coding} compression is damaged"
             raise Failure(Outcome.BAD_RESPONSE, reason, retry=True) from error
         piece = await anext(pieces, b"")
+        if not piece and surplus and decoder and not decoder.finished:
+            piece = await anext(surplus, b"")
     if decoder and not decoder.finished:
         raise Failure(Outcome.TRUNCATED, "the compressed body ends early", retry=True)
 
 
-def _choose(coding: str, start: bytes, labels: str) -> _Decoder | None:
-    """None where the server only says that it compressed, or the author did it."""
+def choose_decoder(coding: str, start: bytes, labels: str) -> Decoder | None:
+    """Pick a decoder by the first bytes. None if the server did not really compress the file."""
     if start.startswith(_GZIP):
-        return None if _is_gzip_file(start, labels) else _Zlib(31)
+        return None if _is_gzip_file(start, labels) else _Zlib(_GZIP_WINDOW)
     if coding == "zstd" and start.startswith(_ZSTD):
         return _Zstd()
     if coding in ("gzip", "deflate") and _has_zlib_header(start):
-        return _Zlib(15)
+        return _Zlib(_ZLIB_WINDOW)
     if coding not in ("br", "deflate") or not start:
         return None
     # These two have no signature, so only trying tells.
-    make: Callable[[], _Decoder] = _Brotli if coding == "br" else lambda: _Zlib(-15)
+    make: Callable[[], Decoder] = _Brotli if coding == "br" else lambda: _Zlib(_BARE_WINDOW)
     if not _looks_plain(start):
         return make()
     trial = make()
@@ -139,9 +155,11 @@ def _choose(coding: str, start: bytes, labels: str) -> _Decoder | None:
 
 
 def _is_gzip_file(start: bytes, labels: str) -> bool:
+    """Decide whether the gzip layer is the author's own, as in `paper.ps.gz`."""
     if not _GZIP_NAME.search(labels):
         return False
-    inside = _peek(_Zlib(31), start)
+    inside = _peek(_Zlib(_GZIP_WINDOW), start)
+    # A page under such a name is an error page, which the server compressed.
     is_stand_in = sniff(inside[:SNIFF_SIZE]) is Media.HTML and not _PAGE_NAME.search(labels)
     return not inside.startswith(_GZIP) and not is_stand_in
 
@@ -151,6 +169,7 @@ def _has_zlib_header(start: bytes) -> bool:
 
 
 def _looks_plain(start: bytes) -> bool:
+    """Decide whether bytes look like the start of a known kind of file."""
     media = sniff(start[:SNIFF_SIZE])
     if media is Media.OTHER:
         return extension(start, media, "") != ".bin"
@@ -158,7 +177,8 @@ def _looks_plain(start: bytes) -> bool:
     return re.match(rb"(?:\xef\xbb\xbf)?[\t\r\n -~]{4}", start) is not None
 
 
-def _peek(decoder: _Decoder, start: bytes) -> bytes:
-    with suppress(*_ERRORS):
+def _peek(decoder: Decoder, start: bytes) -> bytes:
+    """Return the first piece that `start` unpacks to, or nothing if it does not unpack."""
+    with suppress(*DECODER_ERRORS):
         return next(filter(None, decoder.feed(start)), b"")
     return b""

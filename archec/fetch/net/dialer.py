@@ -15,12 +15,14 @@ from archec.fetch.net.tls import Tls
 from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
-_ADDRESSES_TRIED = 4
+_ADDRESSES_TRIED = 8
 _OUR_FAULT = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 _NO_NETWORK = (errno.ENETUNREACH, errno.ENETDOWN)
 
 
 class Dialer:
+    """Connects to servers. Its methods raise `Failure` where a server cannot be reached."""
+
     def __init__(self, config: FetchConfig) -> None:
         self.proxies = Proxies()
         self.cut_off = False
@@ -30,6 +32,7 @@ class Dialer:
         self._tls = Tls(config)
 
     async def open(self, address: Address) -> SocketStream:
+        """Connect to an address's server. TLS is tried strictly first, and then leniently."""
         if address.scheme != "https":
             return await self._plain(address)
         try:
@@ -46,6 +49,7 @@ class Dialer:
         except OSError as error:
             if error.errno in _OUR_FAULT:
                 raise
+            # Many working networks have no route for IPv6.
             self.cut_off = error.errno in _NO_NETWORK and ":" not in ip
             why = os.strerror(error.errno) if error.errno else str(error) or "no answer in time"
             outcome = Outcome.TIMEOUT if isinstance(error, TimeoutError) else Outcome.UNREACHABLE
@@ -55,6 +59,7 @@ class Dialer:
         return stream
 
     def proxy_failure(self, why: str) -> Failure:
+        """Make the failure for a proxy that does not work, which is no fault of the URL."""
         self.cut_off = True
         return Failure(Outcome.SKIPPED, f"the proxy is unusable: {why}", severity=Severity.HEAVY)
 
@@ -75,12 +80,14 @@ class Dialer:
         return stream
 
     async def _plain(self, address: Address) -> SocketStream:
+        """Connect without TLS, directly or through the proxy."""
         if proxy := self.proxies.choose(address):
             await self._vet_for_proxy(address.host)
             return await self._through(proxy, address)
         return await self._first_of(await self._vetted(address.host), address)
 
     async def _first_of(self, ips: list[str], address: Address) -> SocketStream:
+        """Connect to the first of `ips` that answers. They share one timeout."""
         ips = ips[:_ADDRESSES_TRIED]
         failures, cut_off = [], False
         for ip in ips:
@@ -96,7 +103,7 @@ class Dialer:
         raise failures[0]
 
     async def _vetted(self, host: str) -> list[str]:
-        """The addresses that may be connected to. No second look-up can change them."""
+        """Return the addresses that the guard allows. No second look-up can change them."""
         found = await self._resolver.addresses(host)
         allowed = [ip for ip in found if self._config.allow_private or is_public(ip)]
         if not allowed:
@@ -104,6 +111,7 @@ class Dialer:
         return allowed
 
     async def _vet_for_proxy(self, host: str) -> None:
+        """Apply the guard to a host that the proxy will look up for itself."""
         if self._config.allow_private:
             return
         try:
@@ -119,6 +127,7 @@ class Dialer:
                 raise _private(ip)
 
     async def _through(self, proxy: Proxy, address: Address) -> SocketStream:
+        """Connect to the proxy, which may be private, and for HTTPS open a tunnel there."""
         try:
             ips = await self._resolver.addresses(proxy.address.host)
             stream = await self._first_of(ips, proxy.address)

@@ -1,4 +1,4 @@
-"""Host names into addresses, and which addresses are public."""
+"""Looking up a host's addresses, and telling public addresses from private ones."""
 
 import asyncio
 import socket
@@ -7,6 +7,7 @@ import time
 from concurrent.futures import Future
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from itertools import chain, zip_longest
 
 from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
@@ -17,9 +18,10 @@ _CARRYING_IPV4 = (ip_network("::ffff:0:0/96"), ip_network("64:ff9b::/96"))
 
 
 def is_public(text: str) -> bool:
-    """Whether any member of the public could reach this address."""
+    """Decide whether any member of the public could reach this address."""
     address = ip_address(text)
     if isinstance(address, IPv6Address):
+        # Several kinds of IPv6 address wrap an IPv4 one, which is then the one to judge.
         if any(address in network for network in _CARRYING_IPV4):
             address = IPv4Address(address.packed[-4:])
         elif address.sixtofour:
@@ -30,11 +32,14 @@ def is_public(text: str) -> bool:
 
 
 class Resolver:
+    """Looks names up without blocking the event loop, and caches the answers."""
+
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
         self._known: dict[str, tuple[float, list[str]]] = {}
 
     async def addresses(self, host: str) -> list[str]:
+        """Return a host's addresses, in the order to try them. Raises `Failure`."""
         expiry, found = self._known.get(host, (0, []))
         if expiry < time.monotonic():
             found = await self._look_up(host.strip("[]"))
@@ -70,6 +75,12 @@ def _resolve(host: str, future: Future[list[str]]) -> None:
     except (OSError, ValueError) as error:
         future.set_exception(error)
     else:
-        # IPv4 first: more university servers have a stale IPv6 record than lack an IPv4 one.
-        addresses = dict.fromkeys(str(entry[4][0]) for entry in found)
-        future.set_result(sorted(addresses, key=lambda address: ":" in address))
+        future.set_result(_alternating([str(entry[4][0]) for entry in found]))
+
+
+def _alternating(addresses: list[str]) -> list[str]:
+    """Let the two families take turns, so that a dead one does not use up all tries (RFC 8305)."""
+    ipv4 = dict.fromkeys(address for address in addresses if ":" not in address)
+    ipv6 = dict.fromkeys(address for address in addresses if ":" in address)
+    # IPv4 first: more university servers have a stale IPv6 record than lack an IPv4 one.
+    return [address for address in chain(*zip_longest(ipv4, ipv6)) if address]

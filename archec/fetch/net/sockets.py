@@ -10,11 +10,15 @@ from typing import cast
 from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
+# Reading pauses beyond this, so that a slow disk or a bandwidth limit holds the server back.
 _BUFFERED = 2**16
 
 
 class SocketStream(asyncio.Protocol):
-    """Hands on the pieces that the socket gave, where `StreamReader` would copy each twice."""
+    """A connection to read from and write to.
+
+    It hands on the pieces that the socket gave, where `StreamReader` would copy each twice.
+    """
 
     _transport: asyncio.Transport
 
@@ -31,10 +35,11 @@ class SocketStream(asyncio.Protocol):
 
     @property
     def idle(self) -> bool:
-        """It is open, and nothing is left to read."""
+        """Whether it is open, and nothing is left to read."""
         return not self._ended and not self._pieces
 
     async def start_tls(self, context: ssl.SSLContext, name: str) -> None:
+        """Switch to TLS. The caller limits the time, so asyncio's limit is set out of reach."""
         transport = await self._loop.start_tls(
             self._transport, self, context, server_hostname=name, ssl_handshake_timeout=86400
         )
@@ -47,7 +52,7 @@ class SocketStream(asyncio.Protocol):
             self._transport.write(data)
 
     async def read(self, limit: int = 2**30) -> bytes:
-        """Up to `limit` bytes, or none once the server has closed the connection in good order."""
+        """Switch to TLS. The caller limits the time, so we lift the limit that asyncio has."""
         if not self._pieces and not self._ended:
             await self._wait()
         if not self._pieces:
@@ -67,12 +72,13 @@ class SocketStream(asyncio.Protocol):
         return piece
 
     def unread(self, data: bytes) -> None:
+        """Put bytes back, for the next `read`."""
         if data:
             self._pieces.appendleft(data)
             self._size += len(data)
 
     async def read_line(self, limit: int = 2**16) -> bytes:
-        """A line with its end, which the last one may lack."""
+        """Read a line with its end, which the last one may lack."""
         line = b""
         while piece := await self.read():
             end = piece.find(b"\n") + 1
@@ -111,6 +117,7 @@ class SocketStream(asyncio.Protocol):
         self._wake(True)
 
     async def _wait(self) -> None:
+        """Wait for more bytes or the end. Raises `Failure` after too long a silence."""
         self._waiter = self._loop.create_future()
         timer = self._loop.call_later(self._timeout, self._wake, False)
         if self._paused:

@@ -14,17 +14,20 @@ from archec.fetch.net.sockets import SocketStream
 from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
+# OpenSSL's option for servers without secure renegotiation. Python names it only from 3.12 on.
 _LEGACY_SERVER_CONNECT = 0x4
 
 
 class Tls:
+    """Holds the two TLS contexts. Each is made on first use, as loading certificates is slow."""
+
     def __init__(self, config: FetchConfig) -> None:
         self._config = config
 
     async def secure(
         self, stream: SocketStream, address: Address, *, lenient: bool = False
     ) -> SocketStream:
-        """The same connection, which is closed if this fails."""
+        """Switch a connection to TLS and return it. If that fails, it is closed."""
         try:
             context = self._lenient if lenient else self._strict
             async with asyncio.timeout(self._config.timeout):
@@ -68,4 +71,5 @@ def _failure(error: Exception) -> Failure:
         return Failure(Outcome.TIMEOUT, reason, retry=True, severity=Severity.HEAVY)
     why = getattr(error, "verify_message", "") or getattr(error, "reason", "")
     reason = f"TLS failed: {why or 'the server closed the connection'}"
+    # A stated cause will be the same next time. A dropped connection may not be.
     return Failure(Outcome.TLS, reason, retry=not why, severity=Severity.HEAVY)

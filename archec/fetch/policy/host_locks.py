@@ -13,6 +13,7 @@ import hashlib
 import os
 import socket
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -23,22 +24,28 @@ _STAMP_SIZE = 80
 
 
 class LockFile:
+    """An open file that one process at a time can lock. Closing it releases the lock."""
+
     def __init__(self, path: str) -> None:
         self.descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
 
     def take(self) -> bool:
+        """Lock it if nobody else has, without waiting."""
         return locks.take(self.descriptor)
 
     def close(self) -> None:
         os.close(self.descriptor)
 
     def stamp(self, ended: float | None, crawl_delay: float) -> None:
-        """Without an end, as a killed process leaves it, the next one waits the full delay."""
+        """Write when the last request ended, or None while one is under way.
+
+        A killed process leaves None behind, and the next one then waits the full delay.
+        """
         line = f"{'busy' if ended is None else _clock()} {ended or 0:.6f} {crawl_delay:g}"
         os.pwrite(self.descriptor, line.ljust(_STAMP_SIZE).encode(), 0)
 
     def owed(self, delay: float) -> float:
-        """The seconds that must still pass after the last request on this connection."""
+        """Return the seconds that must still pass after the last request on this connection."""
         stamp = os.pread(self.descriptor, _STAMP_SIZE, 0)
         with suppress(ValueError):
             clock, ended, crawl_delay = stamp.decode().split()
@@ -50,34 +57,58 @@ class LockFile:
 
 
 class HostFiles:
+    """The files of one host. Their folder is made again if someone deletes it meanwhile."""
+
     def __init__(self, folder: Path, host: str) -> None:
         name = host if len(host) < 200 else hashlib.sha256(host.encode()).hexdigest()
+        self._folder = folder
         self._stem = f"{folder}/{name}+"
+        self._known_pause = 0.0
 
     def turnstile(self) -> LockFile:
-        return LockFile(f"{self._stem}next")
+        """Open the file that is locked by whoever is next."""
+        return self._open("next")
 
     def slot(self, number: int) -> LockFile:
-        return LockFile(f"{self._stem}{number}")
+        """Open the file that is locked by whoever has this connection."""
+        return self._open(str(number))
 
     def paused_until(self) -> float:
+        """Return the Unix time at which the host's latest pause ends, or 0."""
         path = f"{self._stem}pause"
         # It is asked several times for each request, and is seldom there.
         if os.access(path, os.F_OK):
             with suppress(FileNotFoundError, ValueError):
-                return float(Path(path).read_bytes())
-        return 0
+                self._known_pause = max(self._known_pause, float(Path(path).read_bytes()))
+        return self._known_pause
 
     def pause_until(self, moment: float) -> None:
+        """Make the host's pause last until `moment`, unless it lasts longer already."""
         if moment > self.paused_until():
+            self._known_pause = moment
+            self._folder.mkdir(parents=True, exist_ok=True)
             draft = Path(f"{self._stem}{os.urandom(8).hex()}")
             draft.write_text(f"{moment}\n")
             draft.replace(f"{self._stem}pause")
 
+    def _open(self, name: str) -> LockFile:
+        try:
+            return LockFile(self._stem + name)
+        except FileNotFoundError:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            return LockFile(self._stem + name)
+
+
+def pauses(folder: Path) -> Iterator[tuple[str, float]]:
+    """Yield each host that has had a pause, with the Unix time of its end."""
+    for path in folder.glob("*+pause"):
+        host = path.name.removesuffix("+pause")
+        yield host, HostFiles(folder, host).paused_until()
+
 
 @cache
 def _clock() -> str:
-    """Names this machine's clock. Containers on different machines can share a host name."""
+    """Name this machine's clock. Containers on different machines can share a host name."""
     name = socket.gethostname()
     with suppress(OSError):
         name += Path("/proc/sys/kernel/random/boot_id").read_text()

@@ -2,22 +2,26 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from archec.config.settings import HostConfig, host_key
 from archec.fetch.response import Answer
 
 _NO_EXCEPTIONS = HostConfig()
-_STRIKES_WHEN_DOWN = 10
+# The sum of severities at which a server counts as down: three refused connections, or ten 500s.
+_SEVERITY_WHEN_DOWN = 10
 _DOWN_FOR = 900
 _RESPONDERS = 4
 
 
 class HostSettings:
+    """The table `fetch.hosts`, looked up by host."""
+
     def __init__(self, hosts: Mapping[str, HostConfig]) -> None:
         self._hosts = {host_key(name): settings for name, settings in hosts.items()}
 
     def of(self, host: str) -> HostConfig:
-        """The settings of the host itself, or else of the nearest domain above it."""
+        """Return the settings of the host itself, or else of the nearest domain above it."""
         while host and self._hosts:
             if host in self._hosts:
                 return self._hosts[host]
@@ -25,17 +29,30 @@ class HostSettings:
         return _NO_EXCEPTIONS
 
 
+@dataclass(frozen=True, slots=True)
+class _Streak:
+    """The failures at one origin since its last good answer."""
+
+    severity: int
+    moment: float
+    last: Answer
+
+
 class HostHealth:
-    """Kept by origin: a host's FTP server may be long gone while its web server lives."""
+    """Tracks which servers keep failing, and which answered last.
+
+    Failures count by origin, since a host's FTP server may be long gone while its web server lives.
+    """
 
     def __init__(self) -> None:
         self.answers = 0
         """How many requests were answered, in any way."""
         self.responders: dict[str, str] = {}
         """The last hosts that answered, each with its origin. They can tell if we are online."""
-        self._strikes: dict[str, tuple[int, float, Answer]] = {}
+        self._streaks: dict[str, _Streak] = {}
 
     def heard(self, host: str, origin: str) -> None:
+        """Note that a server answered a request, whatever it said."""
         self.answers += 1
         self.responders.pop(host, None)
         self.responders[host] = origin
@@ -43,18 +60,24 @@ class HostHealth:
             del self.responders[next(iter(self.responders))]
 
     def note(self, origin: str, answer: Answer) -> None:
-        """Count how a URL ended there, after all its attempts."""
+        """Count how a URL ended at `origin`, after all its attempts."""
         if answer.severity:
-            before = self._strikes[origin][0] if origin in self._strikes else 0
-            last = Answer(answer.outcome, answer.reason)
-            self._strikes[origin] = before + answer.severity, time.monotonic(), last
+            before = self._streaks.get(origin)
+            self._streaks[origin] = _Streak(
+                severity=answer.severity + (before.severity if before else 0),
+                moment=time.monotonic(),
+                last=Answer(answer.outcome, answer.reason),
+            )
         elif answer.hop:
-            self._strikes.pop(origin, None)
+            self.forgive(origin)
+
+    def forgive(self, origin: str) -> None:
+        """Forget an origin's failures."""
+        self._streaks.pop(origin, None)
 
     def down(self, origin: str) -> Answer | None:
-        """The last failure, if too many URLs in a row have failed there lately."""
-        if origin in self._strikes:
-            strikes, moment, last = self._strikes[origin]
-            if strikes >= _STRIKES_WHEN_DOWN and time.monotonic() < moment + _DOWN_FOR:
-                return last
-        return None
+        """Return the last failure at `origin`, if too many URLs in a row failed there lately."""
+        streak = self._streaks.get(origin)
+        if not streak or streak.severity < _SEVERITY_WHEN_DOWN:
+            return None
+        return streak.last if time.monotonic() < streak.moment + _DOWN_FOR else None

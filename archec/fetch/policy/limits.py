@@ -14,6 +14,7 @@ from archec.errors import StoreError
 from archec.fetch.response import Failure, Severity
 from archec.model.outcomes import Outcome
 
+# A socket, its download, its slot's lock, and FTP's second socket.
 _FILES_PER_CONNECTION = 4
 _OTHER_FILES = 128
 _DISK_STEP = 2**20
@@ -24,14 +25,18 @@ class OutOfSpace(StoreError):
 
 
 class DiskGuard:
-    """Looks at the free space once a step, and leaves room for every writer's next step."""
+    """Stops downloads before the free space falls below `floor`.
+
+    It looks at the disk only once a step, and so leaves room for every writer's next step.
+    """
 
     def __init__(self, folder: Path, floor: int = 0, writers: int = 1) -> None:
         self._folder = folder
-        self._floor = floor and floor + 2 * writers * _DISK_STEP
+        self._floor = floor + 2 * writers * _DISK_STEP if floor else 0
         self._allowance = 0
 
     def claim(self, size: int) -> None:
+        """Ask to write `size` bytes. Raises `OutOfSpace`."""
         self._allowance -= size
         if self._floor and self._allowance <= 0:
             if shutil.disk_usage(self._folder).free - size < self._floor:
@@ -40,8 +45,9 @@ class DiskGuard:
 
 
 class Bandwidth:
-    """Bytes a second, over all the downloads of this process."""
+    """Limits the bytes a second over all the downloads of this process."""
 
+    # Seconds of unused bandwidth that may be caught up on.
     _BURST = 0.1
 
     def __init__(self, rate: float | None) -> None:
@@ -49,7 +55,7 @@ class Bandwidth:
         self._paid_until = 0.0
 
     def owed(self, size: int) -> float:
-        """The seconds to wait for having read `size` bytes."""
+        """Return the seconds to wait for having read `size` bytes."""
         if not self.rate:
             return 0
         now = time.monotonic()
@@ -66,6 +72,7 @@ class Deadline:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        """Let the clock run for one request. Raises `Failure` when the time is used up."""
         loop = asyncio.get_running_loop()
         self._timer = asyncio.timeout(self._left)
         try:
@@ -77,7 +84,11 @@ class Deadline:
         finally:
             self._left = (self._timer.when() or 0) - loop.time()
 
-    async def paced(self, pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    def paced(self, pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+        """Slow `pieces` down to the bandwidth limit, and move the deadline by as much."""
+        return self._slowed(pieces) if self._bandwidth.rate else pieces
+
+    async def _slowed(self, pieces: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         async for piece in pieces:
             if (wait := self._bandwidth.owed(len(piece))) > 0:
                 self._timer.reschedule((self._timer.when() or 0) + wait)
@@ -102,6 +113,7 @@ class PrioritySemaphore:
         try:
             await turn
         except asyncio.CancelledError:
+            # The permit may have been handed over just before the cancellation.
             if not turn.cancelled():
                 self.release()
             raise

@@ -16,11 +16,15 @@ _LONGEST_BACKOFF = 30
 async def retry(
     first: Answer, again: Callable[[], Awaitable[Answer]], allowed: int, throttle: HostThrottle
 ) -> Answer:
-    """Go on after a failed first attempt. The many that succeed are spared tenacity's set-up."""
-    attempts, made = _Attempts(allowed, throttle), [first]
+    """Call `again` until an answer is final, or `allowed` attempts are used up.
+
+    The caller makes the `first` attempt, so the many that succeed are spared tenacity's set-up.
+    """
+    attempts = _RetryPolicy(allowed, throttle)
+    unseen = [first]
 
     async def attempt() -> Answer:
-        return made.pop() if made else await again()
+        return unseen.pop() if unseen else await again()
 
     retrying = AsyncRetrying(
         retry=retry_if_result(lambda answer: answer.retry),
@@ -32,8 +36,8 @@ async def retry(
     return await retrying(attempt)
 
 
-class _Attempts:
-    """When to try again, and when to stop."""
+class _RetryPolicy:
+    """Tells tenacity how long to wait, and when to stop. Free retries are counted apart."""
 
     def __init__(self, allowed: int, throttle: HostThrottle) -> None:
         self._allowed = allowed
