@@ -1,0 +1,30 @@
+"""A restore or an export that cannot write leaves no cut file and no manifest."""
+
+import random
+import resource
+
+import pytest
+
+from tests.support.folder import paper, read_tree
+
+LIMIT = 300_000
+
+
+@pytest.mark.parametrize("large", ["file", "manifest"])
+def test_a_failed_write_leaves_only_whole_files(folder, reused_collections, large):
+    files = {"abc/1.rdf": paper(1).encode()}
+    if large == "file":
+        files["abc/2.bin"] = random.Random(1).randbytes(2 * LIMIT)
+    else:  # Each is small, and only the bag's list of them is too large.
+        files |= {f"abc/{'long/' * 150}{n}": b"%d" % n for n in range(400)}
+    folder.load("2005-01-01", files)
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (LIMIT, LIMIT))
+
+    commands = [["export", "--format", "bagit"], ["export", "--format", "warc"], ["restore"]]
+    for number, command in enumerate(commands if large == "file" else commands[:1]):
+        dest = folder.root / f"out{number}"
+        said = folder.run(*command, dest, code=1, preexec_fn=limit).stderr
+        assert "File too large" in said and "incomplete" in said
+        assert set(read_tree(dest).values()) <= set(files.values())
