@@ -1,4 +1,4 @@
-"""Many jobs, shared out by host among processes or machines."""
+"""The caller's side of a crawl: sharing the jobs out, and collecting what the workers finish."""
 
 import os
 import pickle
@@ -26,7 +26,7 @@ _presences: set[LockFile] = set()
 
 
 def _drop_presences() -> None:
-    """A forked worker must not keep its coordinator's lock, and so seem to keep it alive."""
+    """Close the coordinators' locks in a forked child, or a dead one would seem to live on."""
     while _presences:
         _presences.pop().close()
 
@@ -36,15 +36,21 @@ os.register_at_fork(after_in_child=_drop_presences)
 
 @dataclass(slots=True)
 class _WorkerHandle:
+    """The coordinator's view of one worker."""
+
     number: int
     future: Future[WorkerReport]
     reader: ResultReader
     doubts: list[Result | HostReport] = field(default_factory=list)
+    """Failures that are held back until some server answers after them. See `outage`."""
     drained: bool = False
+    """It has ended, and all its log was read."""
 
 
 class Crawl:
-    """Use it as `with Crawl(...) as crawl`: `start` once, then `poll` until `done`.
+    """Fetches many jobs on the workers of an executor.
+
+    Use it as `with Crawl(...) as crawl`: `start` once, then `poll` until `done`.
 
     `folder` is fresh, and every worker of `executor` can reach it. The caller deletes it later,
     along with the downloads of any results that it did not take.
@@ -96,6 +102,7 @@ class Crawl:
         for number, part in enumerate(parts):
             self._folder.queues(number).write_bytes(pickle.dumps(part))
             self._folder.results(number).touch()
+            # An even part of the connections, with the remainder going to the first workers.
             connections = len(range(number, config.connections, len(parts)))
             assignment = Assignment(
                 setup=replace(self._setup, config=replace(config, connections=connections)),
@@ -108,13 +115,15 @@ class Crawl:
             )
             future = self._executor.submit(_run_worker, assignment)
             self._workers.append(
-                _WorkerHandle(number, future, ResultReader(self._folder.results(number)))
+                _WorkerHandle(
+                    number=number, future=future, reader=ResultReader(self._folder.results(number))
+                )
             )
         self.done = not parts
         return sum(queue.count for queue in queues)
 
     def poll(self, timeout: float) -> list[Result | HostReport]:
-        """What has finished, waiting up to `timeout` seconds for something.
+        """Return what has finished, waiting up to `timeout` seconds for something.
 
         If a worker failed, its error is raised after all that was finished has been returned.
         """
@@ -139,6 +148,7 @@ class Crawl:
         self._folder.stop()
 
     def _collect(self) -> None:
+        """Read what is new in the workers' logs. If one worker has failed, stop the others."""
         limit = max(1, BATCH // max(1, len(self._workers)))
         for worker in self._workers:
             # Asked before reading, or the last entries could be missed.
@@ -157,6 +167,7 @@ class Crawl:
                 self._folder.acknowledge(worker.number, worker.reader.offset)
 
     def _conclude(self) -> None:
+        """Raise any worker's error, and decide whether the failures still in doubt count."""
         try:
             reports = [worker.future.result() for worker in self._workers]
         except (BrokenExecutor, CancelledError) as error:
@@ -177,6 +188,7 @@ class Crawl:
 
 
 def _run_worker(assignment: Assignment) -> WorkerReport:
+    """Run a worker. This is what the executor is given."""
     # Imported here, so that the coordinator never loads the HTTP libraries.
     from archec.crawl import worker
 

@@ -17,6 +17,8 @@ class BacklogLimit:
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
+    """What a worker is to do. Its jobs are in the crawl's folder, under its number."""
+
     setup: Setup
     """With this worker's part of the connections."""
     folder: CrawlFolder
@@ -30,5 +32,7 @@ class Assignment:
 
 @dataclass(frozen=True, slots=True)
 class WorkerReport:
+    """How a worker ended. Its results have gone through its log."""
+
     evidence: NetworkEvidence = NetworkEvidence()  # noqa: RUF009
     out_of_space: bool = False

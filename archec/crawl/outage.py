@@ -31,6 +31,7 @@ class NetworkEvidence:
 
 
 def in_doubt(item: Result | HostReport) -> bool:
+    """Decide whether a failure could be the fault of our own network."""
     return item.outcome in _DOUBTFUL
 
 
@@ -39,7 +40,10 @@ def host_named(item: Result | HostReport) -> str:
 
 
 def is_offline(workers: Iterable[NetworkEvidence]) -> bool:
-    """A worker may have had only dead hosts, so one that never got an answer cannot tell alone."""
+    """Decide whether our own network is down, from what all workers saw.
+
+    A worker may have had only dead hosts, so one that never got an answer cannot tell alone.
+    """
     workers = list(workers)
     if any(worker.offline for worker in workers):
         return True

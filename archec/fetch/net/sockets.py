@@ -52,7 +52,7 @@ class SocketStream(asyncio.Protocol):
             self._transport.write(data)
 
     async def read(self, limit: int = 2**30) -> bytes:
-        """Switch to TLS. The caller limits the time, so we lift the limit that asyncio has."""
+        """Read up to `limit` bytes, or none once the server has closed in good order."""
         if not self._pieces and not self._ended:
             await self._wait()
         if not self._pieces:
