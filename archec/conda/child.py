@@ -58,7 +58,7 @@ async def _install(spec: str, channel: str, work: str, final_prefix: str) -> Non
         cache_dir=Path(work, "packages"),
         client=client,
         execute_link_scripts=False,
-        reporter=_Downloads(),
+        reporter=_Downloads(),  # type: ignore[abstract]  # The other reports do nothing.
         alternative_target_prefix=final_prefix,
     )
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 
 from archec.formats import amf, xml
 from archec.formats.xml import Element
-from archec.formats.xml_scanner import Piece, Scanner
+from archec.formats.xml_scanner import MALFORMED, Piece, Scanner
 from archec.model.records import (
     MAX_ID_LENGTH,
     Description,
@@ -41,6 +41,10 @@ class Response:
 
     date: str = ""
     token: str = ""
+    list_size: int = 0
+    """The token's `completeListSize`, or 0 if it gives none."""
+    records: int = 0
+    """How many it has, with those that cannot be read."""
     granularity: str = ""
     error: str = ""
     """The code of its first error."""
@@ -62,6 +66,7 @@ class Response:
         # Latin-1 gives each byte a character, so a record's text turns back into its very bytes.
         for piece in scanner.scan(chunk.decode("latin-1") for chunk in chunks):
             if isinstance(piece, Problem):
+                self.records += not piece.message.startswith(MALFORMED)  # One that is too large.
                 yield piece
             elif not piece.cut_off:
                 content = f"<OAI-PMH{piece.namespaces}>\n{piece.text}\n</OAI-PMH>\n"
@@ -73,6 +78,7 @@ class Response:
         text = "".join(xml.decode([declaration, content])).partition("\n")[2]
         root, fault = xml.parse(text)
         if piece.name == "record":
+            self.records += 1
             identifier = xml.value(root, "record/header/identifier")
             if not identifier:
                 yield Problem(line=piece.line, message="a record has no identifier")
@@ -87,7 +93,10 @@ class Response:
                 file=declaration + content,
             )
         elif piece.name == "resumptionToken":
-            self.token = "".join(e.text or "" for e in xml.find(root, piece.name)).strip()
+            for token in xml.find(root, piece.name):
+                self.token = (token.text or "").strip()
+                size = token.get("completeListSize", "").strip()
+                self.list_size = int(size) if re.fullmatch(r"[0-9]{1,12}", size) else 0
         elif piece.name == "responseDate":
             self.date = xml.value(root, piece.name)
         elif piece.name == "granularity":

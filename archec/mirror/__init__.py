@@ -1,4 +1,6 @@
-"""Keeping each source's tree of files up to date. A gathering then reads the tree like any other.
+"""Keeps each source's tree of files up to date. A gathering then reads the tree like any other.
 
-A tree holds nothing but what the source published. All else lies under `data/mirror`.
+Start at `run`. A library of file archives goes through `archives`, `survey` and `files`; an OAI-PMH
+repository goes through `harvest`. A tree holds nothing but what the source published, and all else
+lies under `data/mirror`.
 """

@@ -10,7 +10,7 @@ from archec.mirror.folders import Folder, Site
 from archec.mirror.harvest import Repository
 from archec.mirror.libraries import CORE, LIBRARIES
 from archec.mirror.results import ProblemKind, Trouble
-from archec.mirror.session import Session, contained
+from archec.mirror.session import Session, catching_problems
 from archec.mirror.survey import Proof, Survey
 
 
@@ -21,19 +21,21 @@ class Archives:
         self._session, self._codes = session, codes
         self._library = LIBRARIES[session.source.kind]
         self._url = urls.normalize(session.source.url)
-        self._own = f"code {self._url}"
-        self._site = Site(session, self._library, self._url, session.state.recall(self._own, ""))
+        self._code_key = f"code {self._url}"
+        self._site = Site(
+            session, self._library, self._url, session.state.recall(self._code_key, "")
+        )
         self._slots = asyncio.Semaphore(limits.ARCHIVES_AT_ONCE)
         self._hosts: dict[str, asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(limits.ARCHIVES_AT_ONCE_PER_HOST)
         )
 
     async def mirror(self) -> set[str]:
-        """Bring the tree up to date, and give the codes of the archives that the source has."""
+        """Bring the tree up to date, and return the codes of the archives that the source has."""
         site, state = self._site, self._session.state
         if site.code not in ("", CORE) and not self._wanted(site.code):
             return {site.code}
-        with contained(self._session.tally, site.code, grave=True):
+        with catching_problems(self._session.tally, site.code, needs_person=True):
             top = await self._identify()
             if self._wanted(site.code):
                 await self._copy(site, top)
@@ -43,6 +45,7 @@ class Archives:
             return {site.code}
         # When the core is down, its last copy still says where the archives are.
         addresses = await self._addresses()
+        # The longest undone go first, so that a pass that is stopped starves none.
         order = sorted(addresses, key=lambda code: state.recall(f"done {code}", 0))
         await asyncio.gather(*(self._archive(code, addresses[code]) for code in order))
         if not self._codes:
@@ -69,12 +72,12 @@ class Archives:
         site.code = self._library.recognize(name, paths, site.code)
         if not site.code:
             raise Trouble(ProblemKind.LAYOUT, f"{self._url} lists no archive file. Check the url.")
-        self._session.state.note(self._own, site.code)
+        self._session.state.note(self._code_key, site.code)
         self._session.state.note(f"url {site.code}", site.roots[0] if paths else self._url)
         return top
 
     async def _addresses(self) -> dict[str, str]:
-        """Each wanted archive's URL in normal form, or nothing where it has no usable one."""
+        """Map each wanted archive to its URL in normal form, or to "" if that is unusable."""
         core = self._session.tree.root / self._library.folder(CORE)
         found = await asyncio.to_thread(self._library.addresses, core, self._codes)
         with self._session.state.transaction():
@@ -89,11 +92,12 @@ class Archives:
         return found
 
     async def _archive(self, code: str, url: str) -> None:
+        """Mirror one of the archives that the core describes."""
         if not url:
             return
         # A host serves one request at a time, so its archives must not fill all the slots.
         async with self._hosts[urls.host_of(url)], self._slots:
-            with contained(self._session.tally, code):
+            with catching_problems(self._session.tally, code):
                 site = Site(self._session, self._library, url, code)
                 try:
                     await self._copy(site, await site.read(site.top))
@@ -103,7 +107,10 @@ class Archives:
             self._session.state.note(f"done {code}", self._session.state.current)
 
     async def _harvested(self, site: Site) -> bool:
-        """Only asking tells whether an access point is an OAI repository."""
+        """Harvest an access point if it is an OAI repository, and return whether it was.
+
+        Nothing in its address tells that; only asking does.
+        """
         if not (self._library.may_be_oai and site.answered and site.top.url.startswith("http")):
             return False
         repository = Repository(self._session, site.top.url, "amf", site.code)
@@ -113,6 +120,7 @@ class Archives:
         return True
 
     async def _copy(self, site: Site, top: Folder) -> None:
+        """Fetch what an archive lists, remove what it surely lacks, and report its layout."""
         session, library, home = self._session, self._library, self._library.folder(site.code)
         survey = await self._fetch_listed(site, top)
         if not survey.files and survey.proofs[""] is Proof.NONE:
@@ -127,17 +135,18 @@ class Archives:
             breaches = library.breaches(site.code, session.tree.root / home, set(survey.proofs))
             for message in await asyncio.to_thread(list, breaches):
                 session.tally.problem(site.code, ProblemKind.LAYOUT, message)
-            for path, handle in session.state.strangers(site.code):
+            for path, handle in session.state.foreign_handles(site.code):
                 message = f"{path} has {handle}, a handle of another archive"
                 session.tally.problem(site.code, ProblemKind.LAYOUT, message)
 
     async def _copy_descriptions(self, core: Folder) -> None:
-        """Of the core's thousands of files, only those on the wanted archives."""
+        """Fetch, of the core's thousands of files, only those on the wanted archives."""
         wanted = [file for file in core.files if self._wanted(file.path[:3].lower())]
         if wanted:
             await self._fetch_listed(self._site, replace(core, files=wanted, folders=[]))
 
     async def _fetch_listed(self, site: Site, top: Folder) -> Survey:
+        """Walk an archive's listings, and bring each file in them up to date."""
         survey = Survey(self._session, site, self._library.folder(site.code))
         await survey.walk(top)
         for file in self._session.state.due(site.code):
@@ -145,6 +154,7 @@ class Archives:
         return survey
 
     def _report_dropped(self, addresses: dict[str, str]) -> None:
+        """Report the archives in the tree that the core no longer describes."""
         for folder in (self._session.tree.root / self._library.remote).glob("???"):
             if folder.name != CORE and folder.name not in addresses:
                 message = "the core archive no longer describes it; its files stay"

@@ -15,7 +15,7 @@ from archec.formats import registry
 from archec.formats.charsets import decode
 from archec.formats.media import SNIFF_SIZE, sniff
 from archec.formats.xml_scanner import MALFORMED
-from archec.mirror import limits
+from archec.mirror import cuts, limits
 from archec.mirror.folders import Link, spellings
 from archec.mirror.libraries import Library
 from archec.mirror.results import Change, ProblemKind
@@ -34,9 +34,11 @@ _BAD_NAME = (errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errn
 
 @dataclass(frozen=True, slots=True)
 class _Content:
+    """What a file's bytes turn out to be."""
+
     genuine: bool
     """It is metadata, and not what a server sends in its place."""
-    stranger: str = ""
+    foreign_handle: str = ""
     fault: str = ""
 
 
@@ -53,6 +55,7 @@ async def refresh(session: Session, library: Library, file: File, *, listed: boo
     validators = file.validators if trusted else None
     async with session.fetch(file.archive, spellings(link), validators) as result:
         if result.outcome is Outcome.NOT_MODIFIED and validators:
+            cuts.forget(session.state, file.path)
             session.count(Change.UNCHANGED)
             return True
         if result.outcome is Outcome.NOT_FOUND and not listed:
@@ -79,7 +82,15 @@ def remove(session: Session, file: File) -> None:
 async def _accept(
     session: Session, library: Library, file: File, result: Result, body: Body
 ) -> bool:
+    """Put a download into the tree, unless it is worse than the copy that is there."""
     held = session.tree.root / file.path
+    validators = result.validators
+    if not cuts.is_framed(result) and not await asyncio.to_thread(cuts.is_same, body, held):
+        if await cuts.is_doubtful(session.state, file, result, body, held):
+            return _fail(session, file, f"{file.url} seems cut off; the last good copy stays")
+        # If it was cut after all, a 304 must not vouch for it. The next pass fetches it whole.
+        validators = None
+    cuts.forget(session.state, file.path)
     content = await asyncio.to_thread(_inspect, library, file, Path(body.path))
     if not content.genuine:
         if held.is_file() and (await asyncio.to_thread(_inspect, library, file, held)).genuine:
@@ -87,12 +98,12 @@ async def _accept(
         session.tally.problem(file.archive, ProblemKind.MALFORMED, f"{file.url} holds no template")
     elif content.fault:
         session.tally.problem(file.archive, ProblemKind.MALFORMED, f"{file.url}, {content.fault}")
-    fetched = replace(file, fetched=result.fetched, size=body.size, validators=result.validators)
+    fetched = replace(file, fetched=result.fetched, size=body.size, validators=validators)
     try:
         with session.state.transaction():
             change = session.tree.place(Path(body.path), file.path, _modified(result))
             session.state.mark_listed([fetched])
-            session.state.record(fetched, content.stranger)
+            session.state.record(fetched, content.foreign_handle)
     except OSError as error:
         if error.errno not in _BAD_NAME:
             raise
@@ -102,23 +113,25 @@ async def _accept(
 
 
 def _inspect(library: Library, file: File, path: Path) -> _Content:
+    """Read a file, to tell metadata from an error page and to find what is wrong in it."""
     start = next(chunks(path), b"")
     is_page = sniff(start[:SNIFF_SIZE]) is Media.HTML
-    genuine, stranger, fault = False, "", ""
+    genuine, foreign_handle, fault = False, "", ""
     for found in registry.read(file.path, chunks(path)):
         if isinstance(found, Problem):
             if not fault and found.message.startswith(MALFORMED):
                 fault = f"line {found.line}: {found.message}"
         else:
             genuine = genuine or bool(found.handle) or not is_page
-            if not stranger and found.handle and not library.owns(file.archive, found.handle):
-                stranger = found.handle
+            if not foreign_handle and found.handle and not library.owns(file.archive, found.handle):
+                foreign_handle = found.handle
     # Only comments, or an empty root element, are a maintainer's work. No bytes at all are not.
     genuine = genuine or bool(_EMPTIED.fullmatch(decode(start).lstrip("\ufeff")))
-    return _Content(genuine, stranger, fault)
+    return _Content(genuine=genuine, foreign_handle=foreign_handle, fault=fault)
 
 
 def _modified(result: Result) -> int | None:
+    """Return the server's modification time for a download, if it gave one."""
     text = result.validators.modified if result.validators else ""
     with suppress(ValueError):  # FTP's form
         return int(datetime.strptime(text[:14], "%Y%m%d%H%M%S").replace(tzinfo=UTC).timestamp())
@@ -130,6 +143,7 @@ def _same(a: Path, b: Path) -> bool:
 
 
 def _fail(session: Session, file: File, message: str) -> bool:
+    """Count a file as failed, and return False."""
     session.tally.problem(file.archive, ProblemKind.FILE, message)
     session.count(Change.FAILED)
     return False

@@ -9,6 +9,7 @@ from archec.fetch.jobs import Result
 from archec.formats import folder_index, registry, urls
 from archec.formats.folder_index import Listing
 from archec.mirror import limits
+from archec.mirror.cuts import is_framed
 from archec.mirror.libraries import Library
 from archec.mirror.results import ProblemKind, Trouble
 from archec.mirror.session import SILENT, Session, failure
@@ -38,7 +39,7 @@ class Folder:
 
 
 def folder_url(url: str) -> str:
-    """The folder that an archive's URL means. Many name a file in it, or lack the slash."""
+    """Return the folder that an archive's URL means. Many name a file in it, or lack the slash."""
     url = url.partition("?")[0]
     if _PAGE.search(url) or registry.is_metadata(url):
         url = url.rpartition("/")[0]
@@ -46,19 +47,22 @@ def folder_url(url: str) -> str:
 
 
 def is_foreign(path: str) -> bool:
-    """Whether a folder is no part of its archive: it is hidden, or mirrors other archives."""
+    """Tell whether a folder is no part of its archive: it is hidden, or mirrors other archives."""
     return any(name.startswith(".") or name.lower() == "remo" for name in path.split("/"))
 
 
 def spellings(link: Link) -> list[str]:
-    """Names are case-insensitive in the protocol, but not on every server."""
+    """List a link's URL as written, and in lower case.
+
+    Names are case-insensitive in the protocol, but not on every server.
+    """
     *start, end = link.url.removesuffix("/").rsplit("/", link.path.count("/") + 1)
     lower = "/".join([start[0], *map(str.lower, [*start[1:], end])]) + "/" * link.url.endswith("/")
     return [link.url, urls.normalize(lower)] if link.path else [link.url]
 
 
 class Site:
-    """An archive's server."""
+    """An archive's server, from which its folders are read."""
 
     def __init__(self, session: Session, library: Library, url: str, code: str = "") -> None:
         self._session, self._library = session, library
@@ -69,7 +73,7 @@ class Site:
         self.answered = False
 
     async def read(self, link: Link) -> Folder:
-        """Raises `Trouble` if no listing of that folder can be had."""
+        """Fetch and read one folder's listing. Raises `Trouble` if none can be had."""
         async with self._session.fetch(self.code, self._candidates(link)) as result:
             self.answered |= result.outcome not in SILENT
             if result.outcome is not Outcome.OK:
@@ -86,6 +90,7 @@ class Site:
         return await asyncio.to_thread(self._sort, link.path, found)
 
     def _candidates(self, link: Link) -> list[str]:
+        """List the URLs at which a folder's listing may be, the likeliest first."""
         if link.url.startswith("ftp:"):
             return [folder_url(link.url) if not link.path else link.url]
         if "?" in link.url or (_INDEX if link.path else _PAGE).search(link.url):
@@ -103,12 +108,15 @@ class Site:
         self.roots.insert(0, root)
 
     def _sort(self, path: str, found: Listing) -> Folder:
-        folder = Folder(path, found.generated, found.whole)
+        """Divide a listing's links into metadata files and folders, and drop the rest."""
+        folder = Folder(path=path, generated=found.generated, whole=found.whole)
         for url in found.links:
             if not (target := self._path(_INDEX.sub("", url))):
                 continue
             parent, _, name = target.rpartition("/")
-            if url.endswith("/") or _INDEX.search(url) or ("." not in name and url[0] == "h"):
+            # A hand-written page often links a folder without its slash. FTP always has it.
+            slashless_folder = "." not in name and url.startswith("http")
+            if url.endswith("/") or _INDEX.search(url) or slashless_folder:
                 if not is_foreign(target):
                     folder.folders.append(Link(target, url))
             elif self._library.is_metadata(name) and not is_foreign(parent):
@@ -116,11 +124,13 @@ class Site:
         return folder
 
     def _path(self, url: str) -> str | None:
+        """Return a URL's path within the archive, or None if it leads outside."""
         rests = (folder_index.below(url, root) for root in self.roots)
         return next((folder_index.local_path(rest) for rest in rests if rest is not None), None)
 
 
 def _listing(result: Result, url: str) -> Listing:
+    """Read the links in a downloaded listing."""
     body = result.body
     if body and body.size > limits.LISTING_SIZE:
         size = limits.LISTING_SIZE >> 20
@@ -130,6 +140,4 @@ def _listing(result: Result, url: str) -> Listing:
         return folder_index.read_ftp(data, url)
     if not body or body.media not in (Media.HTML, Media.TEXT):
         raise Trouble(ProblemKind.LISTING, f"{url} is no listing")
-    headers = {name.lower() for name, _ in result.hops[-1].headers}
-    framed = not headers.isdisjoint({"content-length", "transfer-encoding"})
-    return folder_index.read_html(data, url, framed=framed)
+    return folder_index.read_html(data, url, framed=is_framed(result))

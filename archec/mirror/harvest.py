@@ -1,25 +1,24 @@
-"""Harvesting an OAI-PMH 2.0 repository into one file for each record."""
+"""Harvesting an OAI-PMH 2.0 repository into one file for each record.
+
+A harvest asks for what changed since the last complete one. So only a list that was followed to
+its true end may move that date, or what it left out would never be asked for again.
+"""
 
 import asyncio
-import hashlib
 import itertools
 import re
-import tempfile
-from contextlib import suppress
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from enum import Enum, auto
 from urllib.parse import quote, urlencode
 
 from archec import tists
-from archec.errors import UsageError
 from archec.formats import urls
-from archec.formats.oai import Record, Response
-from archec.formats.registry import OAI_SUFFIX
+from archec.formats.oai import Response
 from archec.mirror import limits
-from archec.mirror.results import Change, ProblemKind, Trouble
+from archec.mirror.records import RecordFiles, tist_of
+from archec.mirror.results import ProblemKind, Trouble
 from archec.mirror.session import SILENT, Session, failure
-from archec.mirror.state import File
-from archec.mirror.tree import chunks, walk
+from archec.mirror.tree import chunks
 from archec.model.outcomes import Outcome
 from archec.model.records import Problem
 from archec.units import DAY
@@ -27,167 +26,215 @@ from archec.units import DAY
 OVERLAP = DAY
 """A record can reach a repository's list later than its datestamp says."""
 
-_listings = itertools.count()
+_NO_MATCH = "noRecordsMatch"
+_OUTAGES = (502, 503, 504)
+_list_numbers = itertools.count()
 
 
 @dataclass(slots=True)
 class _Position:
+    """How far the harvests of one set have got. It is kept from pass to pass."""
+
     since: int | None = None
     """The server's time at the start of the last complete harvest."""
     started: int | None = None
     """The same for the harvest that is under way."""
     token: str = ""
+    received: int | None = None
+    """The records of the list under way. None if release 1 began that list."""
+    list_size: int = 0
+    """How many the repository last said that list has."""
+    shortfall: int | None = None
+    """By how many records the last list ended early; 0 if it did not say its size."""
+    short_since: int = 0
+    """When a list first ended early by that many."""
+
+
+class _From(Enum):
+    """How the argument `from` is given. A repository that refuses one form gets the next."""
+
+    SECONDS = auto()
+    DAYS = auto()
+    NOT_AT_ALL = auto()
+
+
+class _Unanswered(Trouble):
+    """The server is up, but what it sent is no whole OAI-PMH answer."""
+
+    def __init__(self, message: str, refused: bool = False) -> None:
+        super().__init__(ProblemKind.HARVEST, message)
+        self.refused = refused
+        """Its HTTP status blames the request, or the script that the request broke."""
 
 
 class Repository:
-    """`archive` is its code, if it is an archive of rclis."""
+    """One repository. `archive` is its code, if it is an archive of rclis."""
 
     def __init__(self, session: Session, url: str, format: str, archive: str = "") -> None:
         self._session, self._format, self._archive = session, format, archive
-        self._folder = archive or "records"
+        self._files = RecordFiles(session, archive)
         # People paste the URL of some request. Other parameters may select the repository.
         base, _, query = urls.normalize(url).partition("?")
         kept = [p for p in query.split("&") if p and not re.match("verb=|metadataPrefix=", p)]
-        self._url = base + "?" + "".join(f"{parameter}&" for parameter in kept)
-        self._in_seconds = False
+        self._prefix = base + "?" + "".join(f"{parameter}&" for parameter in kept)
+        self._from = _From.DAYS
         self._now: int | None = None
-        self._listing = self._records = 0
+        self._key = ""
+        self._list_number = self._distinct = 0
 
     async def identify(self) -> bool:
-        """Learn the repository's granularity and time, and say whether it told them."""
+        """Learn the repository's granularity and time, and return whether it told them."""
         try:
             response = await self._ask(verb="Identify")
-        except Trouble as trouble:
-            if trouble.kind is not ProblemKind.HARVEST:
-                raise
+        except _Unanswered:
             return False
-        self._in_seconds, self._now = "hh" in response.granularity, _tist(response.date)
+        self._from = _From.SECONDS if "hh" in response.granularity else _From.DAYS
+        self._now = tist_of(response.date)
         return response.answers("Identify")
 
     async def harvest(self, set_spec: str = "") -> None:
-        """Raises `Trouble` if the list did not reach its end. The next pass goes on from there."""
-        key = f"harvest {self._url} {self._format} {set_spec}"
-        position = _Position(**self._session.state.recall(key, {}))
-        emptied = not any(walk(self._session.tree.root / self._folder))
-        if emptied or (position.since and self._now and position.since > self._now + OVERLAP):
+        """Bring one set's records up to date.
+
+        Raises `Trouble` if the list did not reach its end. The next pass goes on from there.
+        """
+        self._key = f"harvest {self._prefix} {self._format} {set_spec}"
+        position = _Position(**self._session.state.recall(self._key, {}))
+        clock_went_back = position.since and self._now and position.since > self._now + OVERLAP
+        if self._files.is_empty() or clock_went_back:
             position = _Position()
-        for _ in range(1 + limits.RESTARTS):
-            try:
-                if await self._list(set_spec, position, key):
+        try:
+            for _ in range(1 + limits.RESTARTS):
+                if last_page := await self._follow_list(set_spec, position):
+                    self._conclude(position, last_page)
                     return
-            finally:
-                self._session.state.note(key, asdict(position))
-        raise Trouble(ProblemKind.HARVEST, f"{self._url[:-1]}: its tokens keep expiring")
+        finally:
+            self._save(position)
+        raise self._trouble("its tokens keep expiring")
 
-    async def _list(self, set_spec: str, position: _Position, key: str) -> bool:
-        """Follow one list to its end, or give False if it has to be begun anew."""
-        self._listing, self._records = next(_listings), 0
-        resumed, idle = bool(position.token), list[str]()
+    async def _follow_list(self, set_spec: str, position: _Position) -> Response | None:
+        """Fetch a list's pages, and return the last. None means that it must be begun anew."""
+        self._list_number, self._distinct = next(_list_numbers), 0
+        is_old_token = bool(position.token)
+        idle_tokens: list[str] = []
         while True:
-            before, sent = self._records, position.token
-            try:
-                response = await self._ask(**self._arguments(set_spec, position))
-            except Trouble as trouble:
-                if not (resumed and trouble.kind is ProblemKind.HARVEST):
-                    raise
-                response = Response(error="badResumptionToken")
-            # To a token of an earlier pass, servers send any error, or an error page.
-            failed = response.error and (resumed or response.error != "noRecordsMatch")
-            resumed = False
+            known, sent = self._distinct, position.token
             if not sent:
-                position.started = _tist(response.date) or self._now
-            if response.error == "badArgument" and not sent and position.since and self._in_seconds:
-                self._in_seconds = False  # every repository must understand days
-                return False
-            if failed:
+                page = await self._first_page(set_spec, position)
+            elif (later := await self._later_page(sent, is_old_token)) is None:
                 position.token = ""
-                if sent:
-                    return False
-                message = f"{self._url[:-1]}: {response.error} {response.message}"
-                raise Trouble(ProblemKind.HARVEST, message.strip())
-            position.token = response.token
-            if not response.token:
-                position.since = position.started or position.since
-                return True
-            idle = [] if self._records > before else [*idle, sent]
-            if response.token in idle or len(idle) >= limits.IDLE_PAGES:
+                return None
+            else:
+                page, is_old_token = later, False
+            position.token = page.token
+            position.list_size = page.list_size or position.list_size
+            if position.received is not None:
+                position.received += page.records
+            if not page.token:
+                return page
+            idle_tokens = [] if self._distinct > known else [*idle_tokens, sent]
+            if page.token in idle_tokens or len(idle_tokens) >= limits.IDLE_PAGES:
                 position.token = ""
-                message = f"{self._url[:-1]}: its list goes on without new records"
-                raise Trouble(ProblemKind.HARVEST, message)
-            if self._records > limits.RECORDS:
+                raise self._trouble("its list goes on without new records")
+            if self._distinct > limits.RECORDS:
                 raise Trouble(ProblemKind.LIMIT, f"it lists over {limits.RECORDS:,} records")
-            self._session.state.note(key, asdict(position))
+            self._save(position)
 
-    def _arguments(self, set_spec: str, position: _Position) -> dict[str, str]:
-        if position.token:
-            return {"verb": "ListRecords", "resumptionToken": position.token}
+    async def _first_page(self, set_spec: str, position: _Position) -> Response:
+        """Begin a list, asking for ever more until the repository accepts the question."""
+        while True:
+            arguments = self._first_arguments(set_spec, position.since)
+            try:
+                page = await self._ask(**arguments)
+            except _Unanswered as trouble:
+                if not (trouble.refused and "from" in arguments):
+                    raise
+            else:
+                if page.error in ("", _NO_MATCH):
+                    break
+                if "from" not in arguments:
+                    raise self._trouble(f"{page.error} {page.message}".strip())
+            self._from = _From.DAYS if self._from is _From.SECONDS else _From.NOT_AT_ALL
+        position.started = tist_of(page.date) or self._now
+        position.received = position.list_size = 0
+        page.error = ""  # Here, and only here, `noRecordsMatch` is an empty list.
+        return page
+
+    def _first_arguments(self, set_spec: str, since: int | None) -> dict[str, str]:
         arguments = {"verb": "ListRecords", "metadataPrefix": self._format}
         if set_spec:
             arguments["set"] = set_spec
-        if position.since:
-            start = tists.iso(position.since - OVERLAP)
-            arguments["from"] = start if self._in_seconds else start[:10]
+        if since and self._from is not _From.NOT_AT_ALL:
+            start = tists.iso(since - OVERLAP)
+            arguments["from"] = start if self._from is _From.SECONDS else start[:10]
         return arguments
 
-    async def _ask(self, **arguments: str) -> Response:
-        """A whole answer or an OAI error, whatever its HTTP status. Its records are kept."""
+    async def _later_page(self, token: str, is_old: bool) -> Response | None:
+        """Fetch the page for a token, or return None if that has expired.
+
+        To a token of an earlier pass, servers send any error, or an error page.
+        """
         try:
-            url = urls.normalize(self._url + urlencode(arguments, quote_via=quote))
+            page = await self._ask(verb="ListRecords", resumptionToken=token)
+        except _Unanswered:
+            if is_old:
+                return None
+            raise
+        return None if page.error and (is_old or page.error != _NO_MATCH) else page
+
+    def _conclude(self, position: _Position, last_page: Response) -> None:
+        """Act on a list that has ended: if it was whole, remove what was deleted and advance."""
+        size, received = position.list_size, position.received
+        if size and received is not None:
+            shortfall = size - received if received < size else None
+        else:
+            shortfall = 0 if last_page.error else None
+        if shortfall != position.shortfall:
+            position.shortfall, position.short_since = shortfall, tists.now()
+        if shortfall is None:
+            self._files.remove_deleted(self._key)
+            position.since = position.started or position.since
+            return
+        how = f"after {received:,} of {size:,} records" if shortfall else f"with {_NO_MATCH}"
+        trouble = self._trouble(f"its list ends early, {how}; the next harvest asks for it again")
+        if tists.now() - position.short_since < limits.DOUBT:
+            raise trouble
+        # It does so every time, so nobody can mend it, and its deletions must not wait for ever.
+        self._files.remove_deleted(self._key)
+        self._session.tally.problem(self._archive, trouble.kind, str(trouble))
+
+    async def _ask(self, **arguments: str) -> Response:
+        """Send a request and keep its records.
+
+        Returns a whole answer or an OAI error, whatever its HTTP status. Else raises `Trouble`.
+        """
+        try:
+            url = urls.normalize(self._prefix + urlencode(arguments, quote_via=quote))
         except urls.UnusableUrl as error:
-            raise Trouble(ProblemKind.HARVEST, f"a token makes an unusable URL: {error}") from None
-        response = Response()
-        async with self._session.fetch(self._archive, [url]) as result:
+            raise _Unanswered(f"a token makes an unusable URL: {error}") from None
+        response, session = Response(), self._session
+        async with session.fetch(self._archive, [url]) as result:
             if result.outcome in SILENT:
                 raise Trouble(ProblemKind.UNREACHABLE, failure(result))
             for found in response.read(chunks(result.body.path) if result.body else ()):
                 if arguments["verb"] != "ListRecords":
                     continue
                 if isinstance(found, Problem):
-                    self._problem(ProblemKind.MALFORMED, f"{url}: {found.message}")
+                    message = f"{url}: {found.message}"
+                    session.tally.problem(self._archive, ProblemKind.MALFORMED, message)
                 else:
-                    self._keep(found)
-                    await asyncio.sleep(0)  # a page can be long, and others wait
-        if not response.error and not response.answers(arguments["verb"]):
-            sound = result.outcome is Outcome.OK
-            message = (
-                f"{url}: the answer is cut off, or is not OAI-PMH" if sound else failure(result)
-            )
-            raise Trouble(ProblemKind.HARVEST, message)
-        return response
+                    path = self._files.path_of(found)
+                    self._distinct += session.state.first_sight(self._list_number, path)
+                    self._files.keep(found, self._key)
+                    await asyncio.sleep(0)  # A page can be long, and other sources wait.
+        if response.error or response.answers(arguments["verb"]):
+            return response
+        if result.outcome is Outcome.OK:
+            raise _Unanswered(f"{url}: the answer is cut off, or is not OAI-PMH")
+        status = result.hops[-1].status if result.hops else 0
+        raise _Unanswered(failure(result), refused=status >= 400 and status not in _OUTAGES)
 
-    def _keep(self, record: Record) -> None:
-        session, path = self._session, f"{self._folder}/{_file_name(record.identifier)}"
-        self._records += session.state.first_sight(self._listing, path)
-        if record.deleted:
-            if session.tree.remove(path):
-                session.count(Change.REMOVED)
-        elif not record.has_metadata and session.tree.size(path):
-            self._problem(ProblemKind.FILE, f"{record.identifier} came empty; its last copy stays")
-            session.count(Change.FAILED)
-        else:
-            session.state.mark_listed([File(path, self._archive, "")])
-            descriptor, name = tempfile.mkstemp(dir=session.downloads)
-            try:
-                with open(descriptor, "wb") as file:
-                    file.write(record.file)
-                change = session.tree.place(Path(name), path, _tist(record.datestamp), sync=True)
-            finally:
-                Path(name).unlink(missing_ok=True)
-            session.count(change, len(record.file))
+    def _save(self, position: _Position) -> None:
+        self._session.state.note(self._key, asdict(position))
 
-    def _problem(self, kind: ProblemKind, message: str) -> None:
-        self._session.tally.problem(self._archive, kind, message)
-
-
-def _file_name(identifier: str) -> str:
-    """Readable, safe on any file system, and spread over 256 folders."""
-    digest = hashlib.sha256(identifier.encode()).hexdigest()
-    readable = re.sub(r"[^A-Za-z0-9]+", "-", identifier)[-100:].strip("-")
-    return f"{digest[:2]}/{readable}.{digest[2:26]}{OAI_SUFFIX}".replace("/.", "/")
-
-
-def _tist(stamp: str) -> int | None:
-    """A day means its end: the evidence is no better than that."""
-    with suppress(UsageError):
-        return tists.parse(stamp)
-    return None
+    def _trouble(self, message: str) -> Trouble:
+        return Trouble(ProblemKind.HARVEST, f"{self._prefix[:-1]}: {message}")

@@ -16,6 +16,8 @@ CORE = "all"
 
 @dataclass(frozen=True)
 class Library:
+    """The conventions of one library: where its archives lie, and how their files are named."""
+
     authority: str
     remote: str
     """What precedes an archive's code in the tree."""
@@ -27,23 +29,25 @@ class Library:
     may_be_oai: bool = False
 
     def folder(self, code: str) -> str:
+        """Return an archive's folder in the tree."""
         return self.remote + code
 
     def is_metadata(self, path: str) -> bool:
         return path.lower().endswith(self.suffixes)
 
     def code_of_file(self, name: str, role: str) -> str | None:
-        """The archive that a file of this name describes, in the role of archive or series file."""
+        """Return the archive whose archive or series file has this name."""
         name = name.lower()
         fits = re.match("[a-z]{3}", name) and name[3:] in [role + end for end in self.suffixes]
         return name[:3] if fits else None
 
     def code_of_handle(self, handle: str) -> str | None:
+        """Return the code in an archive's handle, or None for any other handle."""
         match = re.fullmatch(rf"{self.authority}:([a-z]{{3}})", handle, re.IGNORECASE | re.ASCII)
         return match[1].lower() if match else None
 
     def recognize(self, folder: str, paths: list[str], last: str) -> str:
-        """Which archive a folder of this name is, by what it lists and what it was `last` time."""
+        """Tell which archive a folder is, by its name, its files and what it was `last` time."""
         named = self.code_of_handle(f"{self.authority}:{folder}") or ""
         codes = [code for path in paths if (code := self.code_of_file(path, self.archive_file))]
         for code in (named, last):
@@ -57,10 +61,11 @@ class Library:
         return CORE if bare or len(set(codes)) > 1 else codes[0]
 
     def owns(self, code: str, handle: str) -> bool:
+        """Tell whether an archive may publish a handle."""
         return code == CORE or f"{handle}:".lower().startswith(f"{self.authority}:{code}:".lower())
 
     def addresses(self, core: Path, codes: frozenset[str] | None) -> dict[str, str]:
-        """Each archive's URL as the core's copy gives it. An archive's own file counts most."""
+        """Read each archive's URL from the core's copy. An archive's own file counts most."""
         found: dict[str, str] = {}
         for path in sorted(_entries(core)):
             if self.is_metadata(path.name) and (not codes or path.name[:3].lower() in codes):
@@ -72,7 +77,7 @@ class Library:
         return {code: url for code, url in found.items() if not codes or code in codes}
 
     def breaches(self, code: str, folder: Path, listed: set[str]) -> Iterator[str]:
-        """What an archive's copy lacks. `listed` are the folders that its server has."""
+        """Describe what an archive's copy lacks. `listed` are the folders that its server has."""
         held = _entries(folder)
         if not any(self.code_of_file(path.name, self.archive_file) == code for path in held):
             yield f"it has no archive file {code}{self.archive_file}{self.suffixes[0]}"
@@ -89,13 +94,25 @@ class Library:
 
 
 LIBRARIES = {
-    SourceKind.GUILDFORD: Library("RePEc", "remo/", redif.SUFFIXES, "arch", "seri"),
-    SourceKind.RCLIS: Library("rclis", "", (registry.AMF_SUFFIX,), "", may_be_oai=True),
+    SourceKind.GUILDFORD: Library(
+        authority="RePEc",
+        remote="remo/",
+        suffixes=redif.SUFFIXES,
+        archive_file="arch",
+        series_file="seri",
+    ),
+    SourceKind.RCLIS: Library(
+        authority="rclis",
+        remote="",
+        suffixes=(registry.AMF_SUFFIX,),
+        archive_file="",
+        may_be_oai=True,
+    ),
 }
 
 
 def _address(text: str) -> str:
-    """An archive's URL. In ReDIF it may have a home page too, which is something else."""
+    """Read an archive's URL from its template. In ReDIF, a home page is something else."""
     if registry.is_redif(text):
         written = next((value for name, value in redif.fields(text) if name == "url"), "")
     else:

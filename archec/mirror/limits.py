@@ -23,5 +23,7 @@ PROBLEMS = 20
 
 ARCHIVES_AT_ONCE = 128
 ARCHIVES_AT_ONCE_PER_HOST = 2
+DOUBT = 7 * DAY
+"""Seconds for which a file that looks cut off, or a list that ends early, must stay the same."""
 TRUST_VALIDATORS = 180 * DAY
 """Seconds after which a file is fetched whatever the server says of its age."""

@@ -80,12 +80,15 @@ class Tally:
         self._problems: list[MirrorProblem] = []
         self._counts: Counter[tuple[str, ProblemKind]] = Counter()
 
-    def problem(self, archive: str, kind: ProblemKind, message: str, grave: bool = False) -> None:
+    def problem(
+        self, archive: str, kind: ProblemKind, message: str, needs_person: bool = False
+    ) -> None:
+        """Note a problem. Past a limit, those of one kind and archive are only counted."""
         message = printable(message, 600)
         self._counts[archive, kind] += 1
         if self._counts[archive, kind] <= limits.PROBLEMS:
-            self._problems.append(MirrorProblem(archive, kind, message))
-        if grave and len(self.attention) < limits.PROBLEMS:
+            self._problems.append(MirrorProblem(archive=archive, kind=kind, message=message))
+        if needs_person and len(self.attention) < limits.PROBLEMS:
             self.attention.append(f"source {self.name}: {message}")
 
     def summary(self) -> SourceSummary:
@@ -96,9 +99,9 @@ class Tally:
         ]
         problems = sorted(self._problems + more, key=lambda p: (p.archive, p.kind))
         counts = {change.value: self.changes[change] for change in Change}
-        return SourceSummary(self.name, problems=tuple(problems), **counts)
+        return SourceSummary(name=self.name, problems=tuple(problems), **counts)
 
 
 def problem_lines(source: SourceSummary) -> list[str]:
-    """For the log."""
+    """Format a source's problems for the log."""
     return [f"{source.name} {p.archive}: {p.kind}: {p.message}" for p in source.problems]

@@ -15,8 +15,8 @@ from archec.mirror.archives import Archives
 from archec.mirror.harvest import Repository
 from archec.mirror.libraries import LIBRARIES
 from archec.mirror.results import MirrorSummary, ProblemKind, Tally
-from archec.mirror.session import Session, contained, setup
-from archec.mirror.tree import claim, workspace
+from archec.mirror.session import Session, catching_problems, setup
+from archec.mirror.tree import open_tree, state_folder
 from archec.progress import Progress
 
 _POLL = 0.1
@@ -43,6 +43,8 @@ def mirror(
 
 
 class _Pass:
+    """Mirrors the chosen sources side by side, until they are done or `stop` says so."""
+
     def __init__(self, config: Config, progress: Progress, downloads: Path) -> None:
         self._config, self._progress, self._downloads = config, progress, downloads
         self._found: set[str] = set()
@@ -69,35 +71,44 @@ class _Pass:
             wanted = {code for codes in chosen.values() for code in codes or ()}
             attention += [f"no source has an archive {c}" for c in sorted(wanted - self._found)]
         summaries = tuple(tally.summary() for tally in tallies.values())
-        return MirrorSummary(summaries, tuple(attention), stopped=bool(running))
+        return MirrorSummary(sources=summaries, attention=tuple(attention), stopped=bool(running))
 
     async def _source(
         self, source: SourceConfig, codes: _Codes, fetcher: Fetcher, tally: Tally
     ) -> None:
-        with contained(tally, grave=True):
+        """Mirror one source. Whatever goes wrong ends up in its tally."""
+        with catching_problems(tally, needs_person=True):
             try:
-                with claim(self._config, source.name) as tree:
+                with open_tree(self._config, source.name) as tree:
                     tree.state.begin_pass()
                     session = Session(
-                        self._config, source, tree, fetcher, self._downloads, tally, self._progress
+                        config=self._config,
+                        source=source,
+                        tree=tree,
+                        fetcher=fetcher,
+                        downloads=self._downloads,
+                        tally=tally,
+                        progress=self._progress,
                     )
                     if source.kind is SourceKind.OAI:
                         await _harvest(session)
                     else:
                         self._found.update(await Archives(session, codes).mirror())
             except UsageError as error:
-                tally.problem("", ProblemKind.REFUSED, str(error), grave=True)
+                tally.problem("", ProblemKind.REFUSED, str(error), needs_person=True)
 
 
 async def _harvest(session: Session) -> None:
+    """Harvest each of a repository's sets. One that fails does not stop the others."""
     repository = Repository(session, session.source.url, session.source.format)
     await repository.identify()  # a repository that fails at this may still list its records
     for set_spec in session.source.sets or ("",):
-        with contained(session.tally, grave=True):
+        with catching_problems(session.tally, needs_person=True):
             await repository.harvest(set_spec)
 
 
 def _choose(config: Config, only: Sequence[str]) -> dict[SourceConfig, _Codes]:
+    """Work out which sources, and which of their archives, `only` names."""
     if not config.sources:
         raise UsageError(
             "there is nothing to mirror. Add a [[sources]] table to the configuration."
@@ -128,9 +139,9 @@ def _choose(config: Config, only: Sequence[str]) -> dict[SourceConfig, _Codes]:
 
 @contextmanager
 def _downloads(config: Config) -> Iterator[Path]:
-    """An empty folder for downloads, and with it the right to be the only pass."""
-    folder = workspace(config) / "downloads"
-    with locks.opened(workspace(config) / "lock") as lock:
+    """Lock out other passes, and give an empty folder for downloads."""
+    folder = state_folder(config) / "downloads"
+    with locks.opened(state_folder(config) / "lock") as lock:
         if not locks.take(lock):
             raise BusyError(f"another mirror is running in {config.folder}. Wait for it to end.")
         shutil.rmtree(folder, ignore_errors=True)

@@ -35,30 +35,40 @@ SILENT = frozenset(
 
 
 def setup(config: Config, downloads: Path) -> Setup:
+    """Make the fetcher's settings for mirroring, with the mirror's own limit on a file's size."""
     fetch = replace(config.fetch, max_size=min(config.fetch.max_size, limits.FILE_SIZE))
     return Setup(fetch, config.contact, downloads=downloads, locks=config.data / "hosts")
 
 
 def failure(result: Result) -> str:
+    """Say which URL failed, and why."""
     return f"{result.url}: {result.reason or result.outcome}"
 
 
 @contextmanager
-def contained(tally: Tally, archive: str = "", *, grave: bool = False) -> Iterator[None]:
-    """Turns whatever goes wrong into a problem, so that the other archives go on."""
+def catching_problems(
+    tally: Tally, archive: str = "", *, needs_person: bool = False
+) -> Iterator[None]:
+    """Turn whatever goes wrong into a problem in `tally`, so that the other archives go on."""
     try:
         yield
     except Trouble as trouble:
-        grave = grave or trouble.kind is ProblemKind.LOCAL
-        tally.problem(archive, trouble.kind, str(trouble), grave)
+        needs_person = needs_person or trouble.kind is ProblemKind.LOCAL
+        tally.problem(archive, trouble.kind, str(trouble), needs_person)
     except (OSError, sqlite3.Error, StoreError) as error:
-        tally.problem(archive, ProblemKind.LOCAL, f"cannot keep the mirror: {error}", grave=True)
+        tally.problem(
+            archive, ProblemKind.LOCAL, f"cannot keep the mirror: {error}", needs_person=True
+        )
     except Exception as error:
-        tally.problem(archive, ProblemKind.LOCAL, f"a fault in ArchEc: {error!r}", grave=True)
+        tally.problem(
+            archive, ProblemKind.LOCAL, f"a fault in ArchEc: {error!r}", needs_person=True
+        )
 
 
 @dataclass(frozen=True)
 class Session:
+    """The work on one source in one pass."""
+
     config: Config
     source: SourceConfig
     tree: Tree
@@ -81,9 +91,10 @@ class Session:
     async def fetch(
         self, archive: str, spellings: Sequence[str], validators: Validators | None = None
     ) -> AsyncIterator[Result]:
-        """The first of these URLs that is there, else the first's failure. Its body is temporary.
+        """Give the first of these URLs that is there, or else the first one's failure.
 
-        Raises `Trouble` when the archive has had its share, or the disk is nearly full.
+        The body is deleted afterwards. Raises `Trouble` when the archive has had its share, or the
+        disk is nearly full.
         """
         self._admit(archive)
         results: list[Result] = []
@@ -102,6 +113,7 @@ class Session:
                 Path(body.path).unlink(missing_ok=True)
 
     def _admit(self, archive: str) -> None:
+        """Refuse another request if the server is down, has sent too much, or the disk is full."""
         if self._failures[archive] >= limits.FAILURES:
             raise Trouble(ProblemKind.UNREACHABLE, "the server stopped answering")
         if self._bytes[archive] > limits.ARCHIVE_SIZE:

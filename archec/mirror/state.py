@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS files (
     validators TEXT,
     stranger TEXT
 );
+CREATE TABLE IF NOT EXISTS deletions (path TEXT, harvest TEXT, PRIMARY KEY (path, harvest));
 CREATE INDEX IF NOT EXISTS turns ON files (archive, listed, checked);
 CREATE INDEX IF NOT EXISTS names ON files (path COLLATE NOCASE);
 """
@@ -40,6 +41,8 @@ _SELECT = "SELECT path, archive, url, fetched, size, validators FROM files WHERE
 
 @dataclass(frozen=True, slots=True)
 class File:
+    """A file that a source has listed, and what is known of its last download."""
+
     path: str
     """Within the tree."""
     archive: str
@@ -50,6 +53,8 @@ class File:
 
 
 class State:
+    """One source's database: its files, and notes in JSON under any key."""
+
     def __init__(self, path: Path) -> None:
         self._db = sqlite3.connect(path, timeout=120, isolation_level=None)
         self._db.executescript(_SCHEMA)
@@ -59,7 +64,10 @@ class State:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Also keeps other processes from changing the tree. Nothing may be awaited within it."""
+        """Group changes, and keep other processes from changing the tree meanwhile.
+
+        Nothing may be awaited within it, since all tasks share one connection.
+        """
         self._db.execute("BEGIN IMMEDIATE")
         with self._db:
             yield
@@ -70,6 +78,9 @@ class State:
 
     def note(self, key: str, value: object) -> None:
         self._db.execute("REPLACE INTO notes VALUES (?, ?)", (key, json.dumps(value)))
+
+    def drop_note(self, key: str) -> None:
+        self._db.execute("DELETE FROM notes WHERE key = ?", (key,))
 
     @property
     def current(self) -> int:
@@ -90,24 +101,24 @@ class State:
     def mark_checked(self, path: str) -> None:
         self._db.execute("UPDATE files SET checked = ? WHERE path = ?", (self.current, path))
 
-    def record(self, file: File, stranger: str) -> None:
+    def record(self, file: File, foreign_handle: str) -> None:
         """Remember a download, and a handle in it that belongs to another archive."""
         validators = file.validators and json.dumps(astuple(file.validators))
         self._db.execute(
             "UPDATE files SET fetched = ?, size = ?, validators = ?, stranger = ? WHERE path = ?",
-            (file.fetched, file.size, validators, stranger or None, file.path),
+            (file.fetched, file.size, validators, foreign_handle or None, file.path),
         )
 
     def forget(self, path: str) -> None:
         self._db.execute("DELETE FROM files WHERE path = ?", (path,))
 
     def namesakes(self, path: str, *, listed: bool = False) -> list[File]:
-        """The files that have this path in any case; if `listed`, only those of this pass."""
+        """List the files that have this path in any case; if `listed`, only those of this pass."""
         since = self.current if listed else 0
         return self._files("path = ? COLLATE NOCASE AND listed >= ?", path, since)
 
     def due(self, archive: str) -> Iterator[File]:
-        """The listed files, longest unchecked first. Each is marked as checked once it is done."""
+        """Yield the listed files, longest unchecked first, and mark each once it is done."""
         where = "archive = ?1 AND listed = ?2 AND checked < ?2 ORDER BY checked"
         while batch := self._files(where, archive, self.current):
             for file in batch:
@@ -115,29 +126,53 @@ class State:
                 self.mark_checked(file.path)
 
     def unlisted(self, archive: str, folder: str) -> Iterator[File]:
-        """The files in an archive's folder that this pass has not seen named."""
+        """Yield the files in an archive's folder that this pass has not seen named."""
         last, end = folder + "/", folder + "0"  # "0" follows "/"
+        # The pluses keep SQLite from choosing the index `turns`, which is not in this order.
         where = "path > ? AND path < ? AND +archive = ? AND +listed < ? ORDER BY path"
         while batch := self._files(where, last, end, archive, self.current):
             yield from batch
             last = batch[-1].path
 
-    def strangers(self, archive: str) -> Iterator[tuple[str, str]]:
-        """Each file that has a handle of another archive, with that handle."""
+    def foreign_handles(self, archive: str) -> Iterator[tuple[str, str]]:
+        """Yield each file that has a handle of another archive, with that handle."""
         query = "SELECT path, stranger FROM files WHERE archive = ? AND stranger IS NOT NULL"
         return self._db.execute(query, (archive,))
 
     def first_sight(self, listing: int, path: str) -> bool:
-        """Whether a harvest's `listing` names this file for the first time."""
+        """Note that a harvest's `listing` names this file, and return whether that is new."""
         self._db.execute(
             "CREATE TEMP TABLE IF NOT EXISTS seen (listing, path, UNIQUE (listing, path))"
         )
         added = self._db.execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (listing, path))
         return added.rowcount > 0
 
+    def defer_deletion(self, harvest: str, path: str) -> None:
+        """Remember that a harvest listed a record as deleted."""
+        self._db.execute("INSERT OR IGNORE INTO deletions VALUES (?, ?)", (path, harvest))
+
+    def cancel_deletion(self, path: str) -> None:
+        self._db.execute("DELETE FROM deletions WHERE path = ?", (path,))
+
+    def deferred_deletions(self, harvest: str) -> Iterator[str]:
+        """Yield the paths that a harvest has yet to remove, and forget each once it is done."""
+        query = "SELECT path FROM deletions WHERE harvest = ? AND path > ? ORDER BY path LIMIT ?"
+        path = ""
+        while batch := self._db.execute(query, (harvest, path, _BATCH)).fetchall():
+            for (path,) in batch:
+                yield path
+                self.cancel_deletion(path)
+
     def _files(self, where: str, *values: object) -> list[File]:
         rows = self._db.execute(f"{_SELECT}{where} LIMIT {_BATCH}", values)
         return [
-            File(path, archive, url, fetched, size, Validators(*json.loads(kept)) if kept else None)
+            File(
+                path=path,
+                archive=archive,
+                url=url,
+                fetched=fetched,
+                size=size,
+                validators=Validators(*json.loads(kept)) if kept else None,
+            )
             for path, archive, url, fetched, size, kept in rows
         ]

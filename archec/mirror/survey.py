@@ -22,18 +22,22 @@ class Proof(IntEnum):
 
 
 class Survey:
-    """Marks the files that it finds as listed. Folders are compared in lower case."""
+    """One walk through an archive's folders. It marks the files that it finds as listed.
+
+    `proofs` has what each folder's listing is worth, by its path in lower case.
+    """
 
     def __init__(self, session: Session, site: Site, home: str) -> None:
         self._session, self._site, self._home = session, site, home
         self.proofs: dict[str, Proof] = {}
-        self._flawless = True
-        self._contents: dict[str, int] = {}
+        self._all_whole = True
+        self._fingerprints: dict[str, int] = {}
         self._seen = {""}
         self._waiting: deque[Link] = deque()
         self.files = 0
 
     async def walk(self, top: Folder) -> None:
+        """Read every folder below `top`. Past a limit, no listing proves anything."""
         try:
             self._take(top, self._site.top)
             while self._waiting:
@@ -45,15 +49,16 @@ class Survey:
             self.proofs = dict.fromkeys(self.proofs, Proof.NONE)
 
     def proof(self, path: str) -> Proof:
-        """What it proves that the file at this path of the tree was not found."""
+        """Say what follows if the walk did not find the file at this path of the tree."""
         own = folder = path.lower().removeprefix(self._home + "/").rpartition("/")[0]
         while folder and folder not in self.proofs:
             folder = folder.rpartition("/")[0]
         proof = self.proofs.get(folder, Proof.NONE)
         # Only a page that could not be read may have led to a folder that was not visited.
-        return proof if folder == own or self._flawless else min(proof, Proof.DOUBTFUL)
+        return proof if folder == own or self._all_whole else min(proof, Proof.DOUBTFUL)
 
     async def _visit(self, link: Link) -> None:
+        """Read one folder. A failure here costs only that folder, unless the server is down."""
         if link.path.count("/") >= limits.DEPTH:
             self._fail(link, ProblemKind.LIMIT, f"{link.url} is over {limits.DEPTH} folders deep")
             return
@@ -70,7 +75,8 @@ class Survey:
             self._take(folder, link)
 
     def _take(self, folder: Folder, link: Link) -> None:
-        self._contents[folder.path] = _fingerprint(folder)
+        """Mark a listing's files, and queue its folders."""
+        self._fingerprints[folder.path] = _fingerprint(folder)
         proof = self._judge(folder)
         if proof is Proof.NONE and link.path and (self._holds(link) or not folder.folders):
             self._fail(link, ProblemKind.LISTING, f"{link.url} lists no metadata file")
@@ -96,6 +102,7 @@ class Survey:
                 self._waiting.append(below)
 
     def _judge(self, folder: Folder) -> Proof:
+        """Decide what a listing proves about the files that it lacks."""
         files, folders = _within(folder, folder.files), _within(folder, folder.folders)
         familiar = any(map(self._holds, files + folders))
         # An archive whose top folder is bare has lost its disk, not withdrawn its papers.
@@ -107,25 +114,28 @@ class Survey:
         return Proof.DOUBTFUL
 
     def _repeats(self, folder: Folder) -> bool:
-        """Whether a folder lists just what one above it does, as in a loop of links."""
+        """Tell whether a folder lists just what one above it does, as in a loop of links."""
         above, mark = folder.path, _fingerprint(folder)
         while above and _within(folder, folder.folders):
             above = above.rpartition("/")[0]
-            if self._contents.get(above) == mark:
+            if self._fingerprints.get(above) == mark:
                 return True
         return False
 
     def _fail(self, link: Link, kind: ProblemKind, message: str) -> None:
+        """Note that a folder could not be read, so that its files stay."""
         self._conclude(link.path, Proof.NONE)
         # A link without a slash may never have been a folder.
         if link.url.endswith("/") or self._holds(link):
             self._problem(kind, message)
 
     def _conclude(self, path: str, proof: Proof) -> None:
+        """Record a folder's proof. Of two spellings of one folder, the weaker counts."""
         self.proofs[path.lower()] = min(proof, self.proofs.get(path.lower(), proof))
-        self._flawless &= proof is Proof.WHOLE
+        self._all_whole &= proof is Proof.WHOLE
 
     def _holds(self, link: Link) -> bool:
+        """Tell whether the tree already has this file or folder."""
         return os.path.exists(self._session.tree.root / self._home / link.path)
 
     def _problem(self, kind: ProblemKind, message: str) -> None:
@@ -133,10 +143,12 @@ class Survey:
 
 
 def _within(folder: Folder, links: list[Link]) -> list[Link]:
+    """Keep the links that lead below `folder`."""
     start = folder.path.lower() + "/" if folder.path else ""
     return [link for link in links if link.path.lower().startswith(start)]
 
 
 def _fingerprint(folder: Folder) -> int:
+    """Hash the names in a folder, whatever the folder's own path."""
     links = _within(folder, folder.files + folder.folders)
     return hash(frozenset(link.path[len(folder.path) :].lstrip("/") for link in links))

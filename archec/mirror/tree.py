@@ -20,8 +20,8 @@ from archec.mirror.state import State
 _SAMPLE = 20
 
 
-def workspace(config: Config) -> Path:
-    """Where the mirror keeps all that is not a source's own."""
+def state_folder(config: Config) -> Path:
+    """Return `data/mirror`, where the mirror keeps all that is not a source's own."""
     folder = config.data / "mirror"
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -36,7 +36,7 @@ def chunks(path: str | Path) -> Iterator[bytes]:
 
 
 def walk(folder: Path) -> Iterator[Path]:
-    """Everything below `folder` that is no folder."""
+    """Yield everything below `folder` that is no folder."""
     with suppress(FileNotFoundError), os.scandir(folder) as entries:
         for entry in entries:
             if entry.is_dir(follow_symlinks=False):
@@ -46,6 +46,8 @@ def walk(folder: Path) -> Iterator[Path]:
 
 
 class Tree:
+    """The folder of a source's files, with the state that describes them."""
+
     def __init__(self, root: Path, state: State) -> None:
         self.root, self.state = root, state
 
@@ -82,7 +84,7 @@ class Tree:
         return Change.DOWNLOADED
 
     def remove(self, path: str) -> bool:
-        """Remove a file and the folders that this leaves empty. Says whether it was there."""
+        """Remove a file and the folders that this leaves empty. Return whether it was there."""
         held = (self.root / path).is_file()
         if held:
             (self.root / path).unlink()
@@ -94,12 +96,12 @@ class Tree:
 
 
 @contextmanager
-def claim(config: Config, source: str) -> Iterator[Tree]:
-    """A source's tree, if it is empty or the mirror made it. Raises `UsageError` otherwise."""
+def open_tree(config: Config, source: str) -> Iterator[Tree]:
+    """Open a source's tree, if it is empty or the mirror made it. Else raise `UsageError`."""
     root, home = Path(os.path.realpath(config.tree(source))), config.folder.resolve()
-    with open(workspace(config) / f"{source}.lock", "a") as lock:
+    with open(state_folder(config) / f"{source}.lock", "a") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        with closing(State(workspace(config) / f"{source}.sqlite")) as state:
+        with closing(State(state_folder(config) / f"{source}.sqlite")) as state:
             # Within the working folder the mark is relative, so that the folder can be moved.
             mark = str(root.relative_to(home) if root.is_relative_to(home) else root)
             if not _is_ours(root, state, mark):
@@ -114,6 +116,7 @@ def claim(config: Config, source: str) -> Iterator[Tree]:
 
 
 def _is_ours(root: Path, state: State, mark: str) -> bool:
+    """Tell whether a tree is empty, or is the one that `state` describes."""
     if root.exists() and not root.is_dir():
         return False
     # The mark alone would also fit another tree that was put in the same place.

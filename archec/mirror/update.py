@@ -21,7 +21,7 @@ from archec.mirror.libraries import LIBRARIES
 from archec.mirror.results import MirroredFile, ProblemKind, Tally, Trouble
 from archec.mirror.session import Session, setup
 from archec.mirror.state import File
-from archec.mirror.tree import claim, workspace
+from archec.mirror.tree import open_tree, state_folder
 from archec.progress import Progress
 
 _NOT_RELATIVE = re.compile(r"^/|^[^/]*:|[?#]")
@@ -41,13 +41,12 @@ def mirror_file(
     mirror's own. It starts an event loop, so asynchronous code calls it in a thread.
     """
     obj = obj.strip().removeprefix("./")
-    path = (
-        None if _NOT_RELATIVE.search(obj) or not obj.isprintable() else folder_index.local_path(obj)
-    )
+    is_relative = obj.isprintable() and not _NOT_RELATIVE.search(obj)
+    path = folder_index.local_path(obj) if is_relative else None
     if not path or path.count("/") > limits.DEPTH or is_foreign(path.rpartition("/")[0]):
         raise OutsideArchive(f"{obj[:200]!r} is no file within the archive. Give a relative path.")
     tally = Tally("update")
-    with tempfile.TemporaryDirectory(prefix="update-", dir=workspace(config)) as downloads:
+    with tempfile.TemporaryDirectory(prefix="update-", dir=state_folder(config)) as downloads:
         mirrored = asyncio.run(_update(config, Path(downloads), tally, archive.strip(), obj, path))
     if progress and not mirrored:
         causes = "; ".join(problem.message for problem in tally.summary().problems)
@@ -59,6 +58,7 @@ def mirror_file(
 async def _update(
     config: Config, downloads: Path, tally: Tally, archive: str, obj: str, path: str
 ) -> MirroredFile | None:
+    """Fetch the file from the first source that has its archive."""
     async with Fetcher(setup(config, downloads)) as fetcher:
         with ExitStack() as trees:
             sessions, refusals = [], []
@@ -66,12 +66,20 @@ async def _update(
                 library = LIBRARIES.get(source.kind)
                 if library and library.is_metadata(path) and library.code_of_handle(archive):
                     try:
-                        tree = trees.enter_context(claim(config, source.name))
+                        tree = trees.enter_context(open_tree(config, source.name))
                     except UsageError as error:
                         refusals.append(error)
                         continue
                     sessions.append(
-                        Session(config, source, tree, fetcher, downloads, tally, Progress())
+                        Session(
+                            config=config,
+                            source=source,
+                            tree=tree,
+                            fetcher=fetcher,
+                            downloads=downloads,
+                            tally=tally,
+                            progress=Progress(),
+                        )
                     )
             code = archive[-3:].lower()
             # A source that already knows the archive spares asking the others.
@@ -84,6 +92,7 @@ async def _update(
 
 
 async def _address(session: Session, code: str) -> str:
+    """Return an archive's URL, asking the source if the mirror does not know it yet."""
     if not session.state.recall(f"url {code}"):
         with _noted(session, code):
             await Archives(session, frozenset([code])).locate(code)
@@ -91,13 +100,14 @@ async def _address(session: Session, code: str) -> str:
 
 
 async def _fetch(session: Session, code: str, url: str, path: str) -> MirroredFile | None:
+    """Fetch one file into the tree, under the spelling that the tree already has for it."""
     library = LIBRARIES[session.source.kind]
     path = f"{library.folder(code)}/{path}"
     with _noted(session, code):
-        file = File(path, code, urls.normalize(url))
+        file = File(path=path, archive=code, url=urls.normalize(url))
         held = [f for f in session.state.namesakes(path) if session.tree.size(f.path) is not None]
         if held and session.tree.size(path) is None:
-            file = File(held[0].path, code, held[0].url)
+            file = File(path=held[0].path, archive=code, url=held[0].url)
         # The file has no validators here: they can miss a change within the same second.
         if await files.refresh(session, library, file):
             return MirroredFile(session.source.name, file.path)
@@ -106,6 +116,7 @@ async def _fetch(session: Session, code: str, url: str, path: str) -> MirroredFi
 
 @contextmanager
 def _noted(session: Session, code: str) -> Iterator[None]:
+    """Turn a failure into a problem in the session's tally."""
     try:
         yield
     except (Trouble, urls.UnusableUrl) as error:

@@ -1,4 +1,5 @@
 import itertools
+import re
 import shutil
 from urllib.parse import parse_qsl
 
@@ -90,6 +91,80 @@ def test_repository_that_refuses_its_own_granularity_is_asked_in_days(oai, serve
     oai.completes(page(1))
     oai.completes(error("badArgument"), page(2))
     assert oai.asked("from")[-1] == "2026-03-09"
+
+
+def sized(size, *records, token=""):
+    return page(*records, token=token).replace("Token>", f'Token completeListSize="{size}">', 1)
+
+
+DELETED = record(1, "", ' status="deleted"')
+EARLY_ENDS = {
+    "an empty token": [sized(5, DELETED, token="t"), sized(5, 3)],
+    "no token": [sized(5, DELETED, token="t"), page(3)],
+    "the first page": [sized(5, DELETED, 3)],
+    "no match": [page(DELETED, 3, token="t"), error("noRecordsMatch")],
+    "no match before the size": [sized(5, DELETED, 3, token="t"), error("noRecordsMatch")],
+}
+TRUE_ENDS = {
+    "the size": [sized(2, DELETED, token="t"), sized(2, 3)],
+    "a revised size": [sized(9, DELETED, token="t"), sized(2, 3)],
+    "more than the size": [sized(1, DELETED, token="t"), page(3)],
+    "no match at the size": [sized(2, DELETED, 3, token="t"), error("noRecordsMatch")],
+    "a size that is none": [sized("many", DELETED, 3)],
+    "a record without an id": [sized(3, DELETED, "<record/>", 3)],
+}
+
+
+@pytest.mark.parametrize("end", EARLY_ENDS)
+def test_list_that_ends_early_deletes_nothing_and_does_not_advance(oai, end):
+    oai.completes(page(1, 2, date="2026-02-02T00:00:00Z"))
+    assert "ends early" in oai.fails(*EARLY_ENDS[end])
+    assert oai.handles() == ["1", "2", "3"]
+    assert oai.completes(page(DELETED, 3)).removed == 1
+    assert (oai.asked("from"), oai.handles()) == (["2026-02-01"], ["2", "3"])
+
+
+@pytest.mark.parametrize("end", TRUE_ENDS)
+def test_list_that_is_whole_deletes_and_advances(oai, end):
+    oai.completes(page(1, 2, date="2026-02-02T00:00:00Z"))
+    oai.completes(*TRUE_ENDS[end])
+    oai.completes(page())
+    assert (oai.asked("from"), oai.handles()) == (["2026-03-09"], ["2", "3"])
+
+
+def test_count_and_deletions_outlast_an_interruption(oai):
+    oai.completes(page(1, 2))
+    oai.fails(sized(4, DELETED, record(2, "", ' status="deleted"'), token="t"), reply(status=500))
+    oai.completes(sized(4, 2, 3))
+    assert oai.handles() == ["2", "3"]
+
+
+def test_size_that_is_always_overstated_needs_nobody_after_seven_days(oai, clock):
+    oai.completes(page(1, 2, date="2026-02-02T00:00:00Z"))
+    clock("2026-03-10")
+    oai.fails(sized(3, DELETED, 3))
+    clock("2026-03-17")
+    (problem,) = oai.completes(sized(4, DELETED, 3, 4)).problems
+    assert "after 3 of 4 records" in problem.message and oai.handles() == ["2", "3", "4"]
+    oai.completes(page())
+    assert oai.asked("from") == ["2026-02-01"]
+
+
+@pytest.mark.parametrize(
+    "refusal", [error("badArgument"), reply("no", 400), reply("oops", 500)], ids=range(3)
+)
+def test_repository_that_refuses_from_is_harvested_whole(oai, server, refusal):
+    server["/oai?verb=Identify"] = identify("YYYY-MM-DDThh:mm:ssZ")
+    oai.completes(page(1))
+    oai.completes(lambda r: in_turn(refusal if "from=" in r.path else page(1, 2))(r))
+    assert list(dict.fromkeys(oai.asked("from"))) == ["2026-03-09T12:00:00Z", "2026-03-09", None]
+    assert oai.handles() == ["1", "2"]
+
+
+def test_outage_is_no_reason_to_harvest_whole(oai):
+    oai.completes(page(1))
+    oai.fails(reply(status=502))
+    assert set(oai.asked("from")) == {"2026-03-09"}
 
 
 def test_each_set_has_a_position_of_its_own(oai):
@@ -191,7 +266,8 @@ def test_every_real_record_list_is_harvested(oai):
     paths = sorted(shared("oai/samples/oai").glob("*/*ListRecords*.xml"))
     assert len(paths) >= 9
     for path in paths:
-        oai.completes(path.read_bytes(), page())
+        # Each is one page of a longer list, which here ends after it.
+        oai.completes(re.sub(rb'completeListSize="\d+"', b"", path.read_bytes()), page())
         headers = etree.fromstring(path.read_bytes()).findall("*/{*}record/{*}header")
         live = {h.findtext("{*}identifier") for h in headers if h.get("status") != "deleted"}
         assert oai.handles() == sorted(live)
