@@ -1,4 +1,8 @@
-"""The command line. Only this package prints, and it loads the rest only when a command runs."""
+"""The command line: arguments in, text and an exit code out.
+
+Each command is a module with a `command`; `show` is a short one to start with. Only this package
+prints, and it loads the rest of ArchEc only when a command runs.
+"""
 
 import os
 import sys
@@ -38,6 +42,8 @@ _COMMANDS = (
 
 
 class _Commands(click.Group):
+    """Lists the commands in the order of `_COMMANDS`, which is by task, not by name."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -59,6 +65,7 @@ def archec() -> None:
 
 
 def main() -> None:
+    """Run the command that the arguments name, and turn an error into one line and a code."""
     spare_the_collector()
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

@@ -77,13 +77,16 @@ def opened(
 
 
 def workspace_of(archive: "Archive") -> "Workspace":
-    """For the commands that need more than the public API has."""
+    """Reach behind the public API, for a command that needs more than it has."""
     return archive._workspace
 
 
 @contextmanager
 def stop_on_signal() -> Iterator[Callable[[], bool]]:
-    """Whether SIGINT, SIGTERM or SIGHUP came. A second Ctrl-C ends the process at once."""
+    """Catch SIGINT, SIGTERM and SIGHUP, and give a function that tells whether one came.
+
+    The work can then stop in good order. A second Ctrl-C ends the process at once.
+    """
     received: list[int] = []
 
     def handle(number: int, _: object) -> None:

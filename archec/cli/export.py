@@ -1,3 +1,5 @@
+"""`archec export`: write the archive as WARC files or a BagIt bag."""
+
 from pathlib import Path
 from typing import Any
 

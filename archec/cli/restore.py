@@ -1,3 +1,5 @@
+"""`archec restore`: write out a past state of the archive."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -48,6 +50,7 @@ def command(
 
 
 def facts(summary: "RestoreSummary", dest: Path) -> list[tuple[str, object]]:
+    """Describe a restore or an export, as the rows of its summary."""
     return [
         ("Snapshot", output.when(summary.snapshot)),
         ("Source files", f"{summary.source_files:,}"),
