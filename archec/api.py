@@ -66,6 +66,7 @@ class Archive:
         max_files: int | None = None,
         cluster: str | None = None,
         stop: Callable[[], bool] = lambda: False,
+        accept_files: str | Iterable[str] = (),
     ) -> GatherSummary:
         """Read the sources, fetch the files that are due, and take text checksums.
 
@@ -89,6 +90,7 @@ class Archive:
             deadline=_deadline(max_duration),
             max_files=max_files,
             cluster=cluster,
+            accept_files=tuple(sha256.lower() for sha256 in _several(accept_files)),
         )
         return run(self._workspace, options, stop)
 

@@ -36,7 +36,14 @@ _ENDINGS = {
 @click.option("--mirror", is_flag=True, help="First bring the configured sources up to date.")
 @click.option("--date", metavar="TIME", help="The tarball's date. [default: from its name]")
 @click.option("--partial", is_flag=True, help="It holds only some archives; lose nothing else.")
-@click.option("--accept-losses", is_flag=True, help="Record losses even if they are over 20%.")
+@click.option("--accept-losses", is_flag=True, help="Record losses even if they are very many.")
+@click.option(
+    "--accept-file",
+    "accept_files",
+    multiple=True,
+    metavar="SHA256",
+    help="Take this PDF as a version, although it comes for many papers. Repeatable.",
+)
 @click.option("--rescan", is_flag=True, help="Read every file, even if it looks unchanged.")
 @click.option("--no-fetch", "fetch", flag_value=False, default=True, help="Download nothing.")
 @click.option("--no-text", "text", flag_value=False, default=True, help="Take no text checksums.")

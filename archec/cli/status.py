@@ -14,7 +14,7 @@ from archec.units import DAY, show_count, show_size
 if TYPE_CHECKING:
     from archec.query.status import Status
 
-_LISTS = ("archives", "hosts", "failures", "only-here", "problems")
+_LISTS = ("archives", "hosts", "failures", "only-here", "problems", "doubtful")
 
 
 @click.command("status")
@@ -23,7 +23,7 @@ _LISTS = ("archives", "hosts", "failures", "only-here", "problems")
     "listing",
     type=click.Choice(_LISTS),
     help="Coverage by archive; failures by host; each failing URL; the files that are gone from "
-    "their home; or broken templates and URLs by file and line.",
+    "their home; broken templates and URLs by file and line; or held files that are in doubt.",
 )
 @click.option("--only", multiple=True, metavar="PREFIX", help="List only this archive or series.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the list as CSV.")
@@ -38,6 +38,7 @@ def command(
 
     archec status --list failures --only RePEc:abc --csv > abc.csv
     """
+    from archec.query import doubts
     from archec.query import status as reports
 
     if as_csv and as_json:
@@ -55,6 +56,7 @@ def command(
             "failures": (reports.DeadLink, reports.dead_links),
             "only-here": (reports.OnlyHere, reports.only_here),
             "problems": (reports.SourceProblem, reports.problems),
+            "doubtful": (doubts.Doubtful, doubts.doubtful),
         }
         kind, find = lists[listing or "archives"]
         with common.workspace_of(archive).reading() as reader:

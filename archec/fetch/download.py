@@ -9,7 +9,8 @@ from contextlib import suppress
 from archec.fetch.jobs import Body
 from archec.fetch.policy.limits import DiskGuard
 from archec.fetch.response import Failure
-from archec.formats.media import SNIFF_SIZE, sniff
+from archec.formats.media import DEEP_SNIFF_SIZE, SNIFF_SIZE, sniff
+from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome
 
 # A piece this large has come from unpacking, since a socket gives smaller ones.
@@ -84,6 +85,10 @@ class Download:
         """Make the file read-only, and describe it."""
         os.chmod(self.path, 0o444)
         media = sniff(self._start, content_type)
+        if media is not Media.PDF and self.size > 1024:
+            # A script's warnings may stand before a PDF.
+            with open(self.path, "rb") as file:
+                media = sniff(file.read(DEEP_SNIFF_SIZE), content_type)
         self.version = ""
         return Body(
             path=self.path,

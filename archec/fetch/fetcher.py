@@ -146,7 +146,7 @@ class Fetcher:
             return answer, None
         link = ""
         if answer.outcome is Outcome.OK and answer.body:
-            found = classify.judge(job, chain.hops, answer.body)
+            found = await classify.judge_in_loop(job, chain.hops, answer.body)
             link = found.link
             if found.outcome is not Outcome.OK:
                 answer = Answer(found.outcome, found.reason, answer.hop, answer.body)

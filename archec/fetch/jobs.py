@@ -70,6 +70,10 @@ class Result:
     """The page whose link led here, if this URL was not a job."""
     unverified: bool = False
     """TLS was accepted leniently."""
+    doubt: str = ""
+    """Why the body may not be the document, although it is to be held as a version."""
+    cut: bool = False
+    """The doubt is that the body is cut short."""
 
 
 @dataclass(frozen=True, slots=True)

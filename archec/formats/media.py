@@ -2,11 +2,14 @@
 
 import re
 
+from archec.formats import pdf
 from archec.formats.charsets import decode
 from archec.model.media import Media
 
 SNIFF_SIZE = 4096
-
+"""How many of a file's first bytes tell its kind."""
+DEEP_SNIFF_SIZE = pdf.MAX_PREAMBLE + 1024
+"""How many it takes to find a PDF behind a script's warnings too."""
 
 _SIGNATURES = {
     b"%!": ".ps",
@@ -35,14 +38,14 @@ _PAGE_SUFFIXES = (".pdf", ".html", ".htm", ".php", ".asp", ".aspx", ".jsp", ".cg
 
 
 def sniff(start: bytes, content_type: str = "") -> Media:
-    """Judge a file by its first `SNIFF_SIZE` bytes. The declared type only settles doubt."""
+    """Judge a file by its first bytes. The declared type only settles doubt."""
     if start.startswith(b"%PDF-"):
         return Media.PDF
     if start.startswith(tuple(_SIGNATURES)):
         return Media.OTHER
-    if re.search(rb"%PDF-\d\.\d\s", start[:1024]):
+    if pdf.header_offset(start) is not None:
         return Media.PDF
-    text = decode(start).lstrip("\ufeff \t\r\n")
+    text = decode(start[:SNIFF_SIZE]).lstrip("\ufeff \t\r\n")
     if (text.startswith("<") or "html" in content_type.lower()) and _HTML.search(text):
         return Media.HTML
     if text.startswith("<") and "html" in content_type.lower():

@@ -9,7 +9,8 @@ from archec import tists, workers
 from archec.config import Config
 from archec.config.settings import DEFAULT_SOURCE
 from archec.errors import ArchecError, SourceError, UsageError
-from archec.gather.files.capture import Capturer
+from archec.gather.files.capture import capturing
+from archec.gather.files.comparisons import Comparisons
 from archec.gather.files.downloads import Fetching
 from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
@@ -157,9 +158,10 @@ def _stages(
     config = writer.config
     with available.threads() as executor:
         texter = Texter(writer, executor, available.count) if options.text else None
-        compare = options.text and not config.fetch.keep_restamped
-        capturer = Capturer(writer, executor if compare else None)
-        yield Fetching(writer, options, available, capturer, texter), texter
+        comparer = None if config.fetch.keep_restamped else executor
+        comparisons = Comparisons(writer.store, comparer, by_text=options.text)
+        with capturing(writer, options, comparisons) as capturer:
+            yield Fetching(writer, options, available, capturer, texter), texter
 
 
 def _tarballs(options: Options, now: int) -> list[Input]:

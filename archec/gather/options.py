@@ -1,5 +1,6 @@
 """What a gathering was asked to do."""
 
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ class Options:
     """On the monotonic clock."""
     max_files: int | None = None
     cluster: str | None = None
+    accept_files: tuple[str, ...] = ()
+    """The SHA-256 of each PDF that really does stand for many papers."""
 
     def __post_init__(self) -> None:
         if self.tarballs and self.directory:
@@ -37,6 +40,9 @@ class Options:
             raise UsageError("--date is for a tarball. A directory is dated when it is read.")
         if self.max_files is not None and self.max_files < 0:
             raise UsageError("--max-files cannot be negative.")
+        for sha256 in self.accept_files:
+            if not re.fullmatch(r"[0-9a-f]{64}", sha256):
+                raise UsageError(f"--accept-file: {sha256!r} is not a SHA-256 of 64 hex digits.")
 
     def ending(self, stop: Callable[[], bool]) -> Ending | None:
         """Why the work should end now, if it should."""

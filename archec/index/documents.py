@@ -115,6 +115,15 @@ class Fobi(Document, frozen=True):
     """The witnesses' captures, whether or not each is a version."""
     own: tuple[Capture, ...] | None = None
     """Our own versions and losses, where `captures` is merged from them and the testimonies."""
+    doubtful: bool = False
+    """Its latest version has a `doubt`."""
+    gone_since: int = 0
+    """The first try that found it gone, since the last one that got it."""
+    gone_last: int = 0
+    spared: bool = False
+    """It was found gone on a host's bad night, and is not lost yet."""
+    placeholder: str = ""
+    """The SHA-256 of a PDF that came in place of the held version, and of many other papers."""
 
     @property
     def ours(self) -> "Fobi":

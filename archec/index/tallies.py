@@ -74,6 +74,8 @@ def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
         if document.captures:
             yield TOTAL, "", "file_versions", len(document.tists)
             yield TOTAL, "", "untexted", document.untexted
+        if document.doubtful:
+            yield TOTAL, "", "doubtful", 1
         if rescuer := document.rescuer:
             yield TOTAL, "", "rescued", 1
             yield WITNESS, rescuer, "rescued", 1

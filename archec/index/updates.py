@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from archec.index import witnessed
+from archec.index import doubts, losses, witnessed
 from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
 from archec.model.events import Checked, FileSeen, Incidence, Testified, TextTaken, TobiSeen
 from archec.model.media import Media
@@ -86,8 +86,9 @@ def _wanted(
 def checked(fobi: Fobi | None, event: Checked, at: int, software_tist: int) -> Fobi:
     """We tried this URL."""
     fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
-    ours = witnessed.with_check(_checked(fobi.ours, event, at, software_tist), event)
-    fobi = witnessed.merged(ours, fobi.testimonies)
+    before = fobi.ours
+    ours = doubts.after_check(before, _checked(before, event, at, software_tist), event)
+    fobi = doubts.flagged(witnessed.merged(witnessed.with_check(ours, event), fobi.testimonies))
     return replace(fobi, holding=_holding(fobi))
 
 
@@ -101,7 +102,7 @@ def testified(fobi: Fobi | None, event: Testified, at: int) -> Fobi:
     if event.capture is None:
         return fobi
     fobi = witnessed.merged(fobi.ours, with_testimony(fobi.testimonies, event.capture))
-    return replace(fobi, holding=_holding(fobi), at=at)
+    return replace(doubts.flagged(fobi), holding=_holding(fobi), at=at)
 
 
 def _checked(fobi: Fobi, event: Checked, at: int, software_tist: int) -> Fobi:
@@ -143,7 +144,7 @@ def _present(fobi: Fobi, event: Checked) -> Fobi:
 def _absent(fobi: Fobi, event: Checked) -> Fobi:
     if event.outcome is not Outcome.THROTTLED:
         fobi = replace(fobi, absent_since=fobi.absent_since or fobi.checked)
-    if event.outcome.effect is Effect.BLOCKED:
+    if not losses.counts_as_failure(event):
         return fobi
     since = fobi.failing_since or fobi.checked
     return replace(fobi, failures=fobi.failures + 1, failing_since=since)

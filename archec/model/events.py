@@ -21,6 +21,17 @@ class Incidence(StrEnum):
     LOST = "lost"
 
 
+class Doubt(StrEnum):
+    """Why an answer may be false. No version and no loss follows from it alone."""
+
+    CUT = "cut"
+    """The file is cut short, in an answer that is well formed."""
+    PLACEHOLDER = "placeholder"
+    """The same PDF came for many papers."""
+    BAD_NIGHT = "bad-night"
+    """It is gone, and so is most else on its host."""
+
+
 class Ending(StrEnum):
     """How a run ended."""
 
@@ -149,6 +160,10 @@ class Capture(Record, frozen=True):
     """The web archive, WARC file or depositor that it came from. Empty for our own fetch."""
     unattested: bool = False
     """It is known only from its path, because the journal of its run was lost."""
+    doubt: str = ""
+    """Why it may not be the document, or not all of it."""
+    cut: bool = False
+    """The doubt is that it is cut short, so it is never fetched conditionally."""
 
 
 class Event(Record, frozen=True, tag_field="event"):
@@ -244,6 +259,16 @@ class Checked(Event, frozen=True, tag="fetch"):
     """The page that came in place of the document."""
     not_held: State | None = None
     """The hashes of a restamped file."""
+    doubt: Doubt | None = None
+
+
+class Doubted(Event, frozen=True, tag="doubt"):
+    """The versions of a URL that have these bytes are doubtful. An empty `reason` clears that."""
+
+    url: str
+    sha256: str
+    reason: str = ""
+    cut: bool = False
 
 
 class Testified(Event, frozen=True, tag="testimony"):
@@ -328,6 +353,7 @@ AnyEvent = (
     | TobiSeen
     | SnapshotRead
     | Checked
+    | Doubted
     | Testified
     | TextTaken
     | HostLeft

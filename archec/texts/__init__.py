@@ -15,7 +15,15 @@ from archec.formats.titles import TextLine
 from archec.model.media import Media
 from archec.texts.child import Unreadable, ask
 
-__all__ = ["TextResult", "checksums", "extract", "first_pages", "restamped"]
+__all__ = [
+    "TextResult",
+    "checksums",
+    "differ_only_in_stamp",
+    "extract",
+    "first_pages",
+    "is_whole_pdf",
+    "restamped",
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +46,23 @@ def restamped(old: str, new: str, media: Media, url: str) -> bool:
         return False
     try:
         return bool(ask("restamped", os.path.abspath(old), os.path.abspath(new), media, url))
+    except Unreadable:
+        return False
+
+
+def differ_only_in_stamp(old: str, new: str, old_fetched: int, new_fetched: int) -> bool:
+    """Decide whether two PDFs differ only in a printed line with the time of their fetch."""
+    paths = os.path.abspath(old), os.path.abspath(new)
+    try:
+        return bool(ask("differ_only_in_stamp", *paths, str(old_fetched), str(new_fetched)))
+    except Unreadable:
+        return False
+
+
+def is_whole_pdf(path: str) -> bool:
+    """Ask pdfium whether a PDF opens and has all its pages."""
+    try:
+        return bool(ask("is_whole_pdf", os.path.abspath(path)))
     except Unreadable:
         return False
 

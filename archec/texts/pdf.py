@@ -2,23 +2,50 @@
 
 import ctypes
 import hashlib
+import io
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing
-from itertools import zip_longest
+from contextlib import closing, contextmanager
 from typing import Any
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
+
+from archec.formats.media import DEEP_SNIFF_SIZE
+from archec.formats.pdf import header_offset
 
 SCALE = 1.5
 """108 pixels an inch. Edges are smoothed, so a shift of much less than a pixel shows."""
 MAX_PIXELS = 6_000_000
 
 
+class _FromHeader(io.FileIO):
+    """A file without the bytes before its PDF header, which pdfium seeks only in the first kB."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__(path)
+        start = self.read(8)
+        if not start.startswith(b"%PDF-"):
+            start += self.read(DEEP_SNIFF_SIZE)
+        self.offset = header_offset(start) or 0
+
+    def seek(self, position: int, whence: int = io.SEEK_SET, /) -> int:
+        return super().seek(position + self.offset * (whence == io.SEEK_SET), whence) - self.offset
+
+    def tell(self) -> int:
+        return super().tell() - self.offset
+
+
+@contextmanager
+def open_pdf(path: str) -> Iterator[Any]:
+    """Open a PDF, also where a script's warnings stand before it."""
+    with _FromHeader(path) as file, pdfium.PdfDocument(file if file.offset else path) as document:
+        yield document
+
+
 def texts(path: str) -> Iterator[str]:
     """Yield the text of each page, ended by a line break."""
-    with pdfium.PdfDocument(path) as document:
+    with open_pdf(path) as document:
         for page in document:
             with closing(page):
                 # pdfium joins a word that is hyphenated at a line's end with U+FFFE.
@@ -27,26 +54,37 @@ def texts(path: str) -> Iterator[str]:
 
 def look_alike(old: str, new: str) -> bool:
     """Decide whether two PDFs have the same pages and attachments, up to the first difference."""
-    with pdfium.PdfDocument(old) as first, pdfium.PdfDocument(new) as second:
-        for document in (first, second):
-            # This build of pdfium cannot draw an XFA form: it would compare two placeholders.
-            if document.get_formtype() not in (raw.FORMTYPE_NONE, raw.FORMTYPE_ACRO_FORM):
+    with open_pdf(old) as first, open_pdf(new) as second:
+        return documents_look_alike(first, second)
+
+
+def documents_look_alike(
+    first: Any, second: Any, prepare: Callable[[Any, Any], None] = lambda *_: None
+) -> bool:
+    """Compare two open documents. `prepare` may alter each pair of pages before they are drawn."""
+    for document in (first, second):
+        # This build of pdfium cannot draw an XFA form: it would compare two placeholders.
+        if document.get_formtype() not in (raw.FORMTYPE_NONE, raw.FORMTYPE_ACRO_FORM):
+            return False
+        document.init_forms()
+    if len(first) != len(second) or _attachments(first) != _attachments(second):
+        return False
+    for old_page, new_page in zip(first, second, strict=True):
+        with closing(old_page), closing(new_page):
+            prepare(old_page, new_page)
+            if _features(first, old_page) != _features(second, new_page):
                 return False
-            document.init_forms()
-        return len(first) == len(second) and all(
-            a == b for a, b in zip_longest(_features(first), _features(second))
-        )
+    return True
 
 
-def _features(document: Any) -> Iterator[object]:
-    """Yield all that is compared of a document, lazily, since drawing a page is slow."""
-    for index in range(document.count_attachments()):
-        yield _attachment(document.get_attachment(index))
-    for page in document:
-        with closing(page):
-            yield _picture(page)
-            yield sorted(_images(page, raw.FPDFPage_CountObjects, raw.FPDFPage_GetObject))
-            yield list(_annotations(document, page))
+def _attachments(document: Any) -> list[tuple[str, bytes]]:
+    return [_attachment(document.get_attachment(n)) for n in range(document.count_attachments())]
+
+
+def _features(document: Any, page: Any) -> tuple[object, ...]:
+    """Return all that is compared of a page."""
+    images = sorted(_images(page, raw.FPDFPage_CountObjects, raw.FPDFPage_GetObject))
+    return _picture(page), images, list(_annotations(document, page))
 
 
 def _picture(page: Any) -> tuple[float, float, bytes]:

@@ -7,8 +7,9 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
-import pypdfium2 as pdfium
 import pypdfium2.raw as raw
+
+from archec.texts.pdf import open_pdf
 
 PAGES = 5
 """A repository's cover sheet, a series' cover and their backs may all come before the title."""
@@ -21,7 +22,7 @@ _HYPHEN_AT_LINE_END = (0x02, 0xFFFE)
 
 def read(path: str) -> list[list[tuple[str, float]]]:
     """Return the text and the type size of each line, page by page."""
-    with pdfium.PdfDocument(path) as document:
+    with open_pdf(path) as document:
         return [list(_lines(page)) for page in islice(document, PAGES)]
 
 

@@ -12,15 +12,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from archec.texts import extraction, title_pages
+from archec.texts import extraction, pdf_check, stamped_pdfs, title_pages
 
 SPENT_AT = 96 * 2**20
 """A child that stays this large after a request is replaced, to give the memory back."""
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "checksum": extraction.checksum,
+    "differ_only_in_stamp": stamped_pdfs.differ_only_in_stamp,
     "extract": extraction.extract,
     "first_pages": title_pages.read,
+    "is_whole_pdf": pdf_check.is_whole,
     "restamped": extraction.restamped,
 }
 

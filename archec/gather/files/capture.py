@@ -1,212 +1,216 @@
-"""From a fetch's result to the store: a new version, no change, a failure or a loss."""
+"""Decide what each fetch's result is: a version, no change, a failure or a loss.
 
-import os
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from urllib.parse import unquote
+Most results are journalled as they come. Three kinds wait first, since one look is not enough:
 
-import msgspec
-from msgspec.structs import replace
+    new bytes for a held file -> `comparisons` -> `placeholders` -> a version
+    "gone" for a held file    -> `bad_nights`                    -> a loss
+"""
 
-from archec import texts
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from archec.batches import batched
 from archec.fetch.jobs import Body, Result
-from archec.index.documents import Fobi, Held
-from archec.model.events import Capture, Checked, Incidence, State
+from archec.formats.urls import host_of
+from archec.gather.files import bad_nights, cut_copies, placeholders
+from archec.gather.files.bodies import Bodies, discard
+from archec.gather.files.comparisons import Comparisons, is_old_page
+from archec.gather.files.events import EventWriter
+from archec.gather.options import Options
+from archec.index.documents import Fobi
+from archec.model.events import Doubt, Doubted
 from archec.model.media import Media
-from archec.model.outcomes import Effect, Hop, Outcome, has_failed_for_good
+from archec.model.outcomes import Effect, Outcome
 from archec.runs.writer import Writer
-from archec.store import names
-from archec.store.disk import sha256_of
-from archec.store.object_batch import Content
+from archec.scratch import scratch
 
-MAX_VERSIONS_SIZE = 8 * 2**20
+_PLACEHOLDER = "the same PDF came in place of many papers"
 
-_MAX_COMPARING = 500
+
+@contextmanager
+def capturing(writer: Writer, options: Options, comparisons: Comparisons) -> Iterator["Capturer"]:
+    """Give a capturer, with a scratch database for the results that wait."""
+    with scratch(placeholders.SCHEMA + bad_nights.SCHEMA, writer.store.tmp) as db:
+        pdfs = placeholders.Placeholders(db, writer.index, options.accept_files)
+        yield Capturer(writer, options, comparisons, pdfs, bad_nights.BadNights(db))
 
 
 class Capturer:
-    def __init__(self, writer: Writer, comparer: Executor | None) -> None:
-        """Without a `comparer`, nothing is taken for restamped."""
-        self._writer, self._comparer = writer, comparer
-        self._comparing: dict[str, tuple[Result, Future[bool]]] = {}
-        self._held: dict[str, Held] = {}
+    """Feed it with `take`, and end with `finish`."""
 
-    @property
-    def is_busy(self) -> bool:
-        return bool(self._comparing)
+    def __init__(
+        self,
+        writer: Writer,
+        options: Options,
+        comparisons: Comparisons,
+        pdfs: placeholders.Placeholders,
+        gone: bad_nights.BadNights,
+    ) -> None:
+        self._writer, self._options = writer, options
+        self.comparisons, self.placeholders, self._gone = comparisons, pdfs, gone
 
-    @property
-    def is_full(self) -> bool:
-        return len(self._comparing) >= _MAX_COMPARING
+    def is_waiting(self, url: str) -> bool:
+        """Whether a URL was fetched, and its result is not journalled yet."""
+        return url in self.comparisons or url in self.placeholders or url in self._gone
 
-    def take(self, results: Sequence[Result], wait_for: float = 0, give_up: bool = False) -> None:
-        """Journal results, and finished comparisons. To `give_up` makes the rest new versions."""
-        if wait_for and self._comparing:
-            wait([f for _, f in self._comparing.values()], wait_for, FIRST_COMPLETED)
-        verdicts: list[tuple[Result, bool | None]] = []
-        for url, (result, future) in list(self._comparing.items()):
-            if (done := future.done()) or give_up:
-                del self._comparing[url]
-                verdicts.append((result, done and not future.exception() and future.result()))
-                future.cancel()
-        verdicts += [(result, False if give_up else None) for result in results]
-        if not verdicts:
-            return
-        writer = self._writer
-        fobis = writer.index.fobis.many(result.url for result, _ in verdicts)
-        self._held = writer.index.objects.many(r.body.sha256 for r, _ in verdicts if r.body)
-        noted: set[str] = set()
-        for result, restamped in verdicts:
-            fobi = fobis[result.url].ours if result.url in fobis else None
-            if result.outcome.effect is Effect.POSTPONED:
-                _discard(result)
-            elif result.url in noted or result.url in self._comparing or self._had(fobi, result):
-                _discard(result)  # Reached as a job and by a link: a run notes a URL once.
-            else:
-                noted.add(result.url)
-                self._note(fobi, result, restamped)
-        writer.commit()
+    def take(self, results: Sequence[Result], wait_for: float = 0) -> None:
+        """Journal these results, and the earlier ones whose wait is over.
 
-    def _had(self, fobi: Fobi | None, result: Result) -> bool:
+        It waits for up to `wait_for` seconds for a comparison to end.
+        """
+        compared = list(self.comparisons.finished(wait_for))
+        with self._batch([result for result, _ in compared]) as (fobis, events):
+            for result, is_same in compared:
+                assert result.body
+                fobi = _ours(fobis, result)
+                if is_same:
+                    events.restamped(fobi, result, result.body)
+                elif not self._waits(fobi, result, result.body):
+                    self._new_bytes(events, fobi, result, result.body)
+        with self._batch(results) as (fobis, events):
+            taken: set[str] = set()
+            for fetched in results:
+                result = cut_copies.judged(fetched, fobis.get(fetched.url), self._writer.store)
+                fobi = _ours(fobis, result)
+                if result.url in self._gone and result.outcome is Outcome.OK:
+                    self._gone.forget(result.url)
+                elif result.url in taken or not self._is_news(fobi, result):
+                    discard(result)
+                    continue
+                taken.add(result.url)
+                self._take(events, fobi, result)
+        for released in self.placeholders.release():
+            self._take_released(released)
+
+    def hurry(self, urls: Iterable[str]) -> None:
+        """Journal the new versions of these URLs now, since somebody has asked for them."""
+        for batch in batched(urls):
+            self._take_released(self.placeholders.release_urls(batch))
+
+    def finish(self) -> None:
+        """Journal all that waits."""
+        self.take([])
+        self._keep_uncompared(self.comparisons.cancel())
+        for released in self.placeholders.release(waited=0):
+            self._take_released(released)
+        while self.placeholders.found:
+            self._report(self.placeholders.found.pop(0))
+        self._take_gone()
+
+    @contextmanager
+    def _batch(self, results: Sequence[Result]) -> Iterator[tuple[dict[str, Fobi], EventWriter]]:
+        """Look up what the index has on these results, and commit what is made of them."""
+        bodies = Bodies(self._writer, results)
+        pdfs = (r.body.sha256 for r in results if r.body and r.body.media is Media.PDF)
+        self.placeholders.recall(sha256 for sha256 in pdfs if sha256 in bodies.twins)
+        fobis = self._writer.index.fobis.many(result.url for result in results)
+        yield fobis, EventWriter(self._writer, bodies)
+        if results:
+            self._writer.commit()
+
+    def _is_news(self, fobi: Fobi | None, result: Result) -> bool:
+        """Whether to journal a result. A URL may come as a job and by a link, and counts once."""
+        if result.outcome.effect is Effect.POSTPONED or self.is_waiting(result.url):
+            return False
         tist = self._writer.run.tist
         if fobi is None or fobi.checked != tist:
-            return False
-        if fobi.captures and fobi.captures[-1].tist == tist:
             return True
-        present = fobi.outcome and fobi.outcome.effect is Effect.PRESENT
-        changed = result.body and not (fobi.current and fobi.current.sha256 == result.body.sha256)
-        return not (result.outcome is Outcome.OK and (changed or not present))
+        if result.outcome is not Outcome.OK or (fobi.captures and fobi.captures[-1].tist == tist):
+            return False
+        was_present = fobi.outcome and fobi.outcome.effect is Effect.PRESENT
+        return not (was_present and result.body and _is_held(fobi, result, result.body))
 
-    def _note(self, fobi: Fobi | None, result: Result, restamped: bool | None) -> None:
-        hops = tuple(Hop(hop.url, hop.status) for hop in result.hops)
-        event = Checked(result.url, result.fetched, result.outcome, result.reason, hops=hops)
-        link = "" if result.link == result.url else result.link
-        event = replace(event, link=link, parent=result.parent)
-        current, body = fobi.current if fobi else None, result.body
+    def _take(self, events: EventWriter, fobi: Fobi | None, result: Result) -> None:
+        body, is_held = result.body, bool(fobi and fobi.current)
+        if is_held:
+            self._gone.count(result)
         if result.outcome is Outcome.NOT_MODIFIED:
-            count = "unchanged"
+            events.unchanged(fobi, result)
+        elif is_held and result.outcome.effect is Effect.GONE and not self._options.accept_losses:
+            self._gone.hold(result)
         elif result.outcome is not Outcome.OK or body is None:
-            event = self._failed(event, fobi, result)
-            count = "lost" if event.capture else "failed"
+            is_cut = result.outcome is Outcome.TRUNCATED and body is not None
+            events.failure(fobi, result, Doubt.CUT if is_cut else None)
+        elif fobi and _is_held(fobi, result, body):
+            events.unchanged(fobi, result)
+        elif fobi and self.comparisons.start(fobi, result, body):
+            pass  # `take` gets it back.
+        elif not self._waits(fobi, result, body):
+            self._new_bytes(events, fobi, result, body)
+
+    def _waits(self, fobi: Fobi | None, result: Result, body: Body) -> bool:
+        return not self.placeholders.is_known(body) and self.placeholders.hold(fobi, result, body)
+
+    def _new_bytes(
+        self, events: EventWriter, fobi: Fobi | None, result: Result, body: Body
+    ) -> None:
+        if self.placeholders.is_known(body):
+            suspect = dataclasses.replace(result, outcome=Outcome.SUSPECT, reason=_PLACEHOLDER)
+            events.failure(fobi, suspect, Doubt.PLACEHOLDER)
         else:
-            event, count = replace(event, validators=result.validators), "unchanged"
-            if fobi and current and body.sha256 in (current.sha256, fobi.not_held):
-                self._confirm(current, result, body)
-            elif restamped is None and self._compare(current, result, body):
-                return
-            elif restamped:
-                event = replace(event, not_held=State(result.fetched, "", body.sha256, body.md5))
-                _discard(result)
-            elif fobi and _is_full(fobi):
-                event, count = self._beyond_the_limit(event, body), "failed"
-            else:
-                count = "changed" if current else "new"
-                incidence = Incidence.CHANGED if current else Incidence.APPEARED
-                capture = self._capture(result, body)
-                event = replace(event, incidence=incidence, capture=capture, hops=result.hops)
-        self._writer.report.counts[f"files_{count}"] += 1
-        self._writer.record(event)
+            events.version(fobi, result, body)
 
-    def _compare(self, current: Capture | None, result: Result, body: Body) -> bool:
-        if not (self._comparer and current and current.media == body.media):
-            return False
-        if body.media not in (Media.PDF, Media.HTML) or current.link != result.link:
-            return False
-        old, url = self._writer.store.locate(current.path), _chain(result)[-1]
-        future = self._comparer.submit(_restamped, old, current.sha256, body, url)
-        self._comparing[result.url] = result, future
-        return True
+    def _take_released(self, results: Sequence[Result]) -> None:
+        with self._batch(results) as (fobis, events):
+            for result in results:
+                assert result.body
+                self._new_bytes(events, _ours(fobis, result), result, result.body)
 
-    def _confirm(self, current: Capture, result: Result, body: Body) -> None:
-        """The same bytes came again. If our copy of them is damaged, they are its rescue."""
-        staging, held = self._writer.run.staging, self._held.get(body.sha256)
-        if body.sha256 != current.sha256 or not held or staging.is_sound(held.path, body.sha256):
-            _discard(result)
-        else:
-            del self._held[body.sha256]
-            self._put(names.directory(self._writer.run.tist), [result.url], body)
+    def _keep_uncompared(self, results: Sequence[Result]) -> None:
+        """Keep the bytes that a stop left no time to compare. Their URLs stay due."""
+        bodies = Bodies(self._writer, results)
+        for result in results:
+            assert result.body
+            bodies.put_suspect(result.url, result.body)
+        self._writer.report.counts["postponed"] += len(results)
 
-    def _capture(self, result: Result, body: Body) -> Capture:
-        run, chain = self._writer.run, _chain(result)
-        folder = names.directory(run.tist)
-        path = self._put(folder, [chain[-1], chain[0]], body)
-        target = path.rpartition("/")[2]
-        for url in chain[:-1]:
-            if url.removesuffix("/") != chain[-1].removesuffix("/") and names.name(url) != target:
-                run.staging.symlink(f"{folder}/{names.name(url)}", target)
-        name = unquote(chain[-1].partition("?")[0].rpartition("/")[2])[-100:]
-        return Capture(
-            *(run.tist, result.fetched, path, body.sha256, body.md5, body.size, body.media),
-            *(name, result.link, result.unverified),
+    def _report(self, found: placeholders.Placeholder) -> None:
+        writer = self._writer
+        # On a slow host, the first answers may have waited out their hour and become versions.
+        for urls in batched(self.placeholders.urls_that_gave(found)):
+            for fobi in writer.index.fobis.many(urls).values():
+                if fobi.current and fobi.current.sha256 == found.sha256:
+                    writer.record(Doubted(url=fobi.id, sha256=found.sha256, reason=_PLACEHOLDER))
+        kept = writer.index.objects.get(found.sha256)
+        assert kept
+        writer.report.alert(
+            f"{host_of(found.url)} sent one and the same PDF for {found.papers:,} papers that had "
+            f"different ones, such as {found.url}. It is kept as suspect, and their versions "
+            f"stand. Look at {writer.store.locate(kept.path)}. If it really is those papers, run "
+            f"`archec gather --accept-file {found.sha256}`."
         )
 
-    def _failed(self, event: Checked, fobi: Fobi | None, result: Result) -> Checked:
-        writer, body = self._writer, result.body
-        tist = writer.run.tist
-        writer.report.progress.detail(f"{result.url}: {result.outcome}: {result.reason}")
-        if body and _is_news(fobi, result, body):
-            event = replace(event, suspect=self._put_suspect(result.url, body), hops=result.hops)
-        else:
-            _discard(result)
-        if fobi and fobi.current and _is_gone(fobi, result.outcome.effect, tist):
-            return replace(event, incidence=Incidence.LOST, capture=Capture(tist, result.fetched))
-        return event
-
-    def _beyond_the_limit(self, event: Checked, body: Body) -> Checked:
-        """One more version could make a document that MongoDB refuses, and so stop the index."""
-        kept = self._put_suspect(event.url, body)
-        reason = f"the list of its versions has reached {MAX_VERSIONS_SIZE >> 20} MiB"
-        self._writer.report.alert(
-            f"{event.url} changed, but {reason}. Its bytes are kept at {kept.path}."
-        )
-        return replace(event, outcome=Outcome.TOO_LARGE, reason=reason, suspect=kept)
-
-    def _put_suspect(self, url: str, body: Body) -> State:
-        """Keep bytes that are no version."""
-        tist = self._writer.run.tist
-        path = self._put(f"{names.directory(tist)}/{names.SUSPECT}", [url], body)
-        return State(tist, path, body.sha256, body.md5)
-
-    def _put(self, folder: str, urls: Sequence[str], body: Body) -> str:
-        staging, twin = self._writer.run.staging, self._held.get(body.sha256)
-        path = staging.put(
-            names.choices(folder, urls, body.sha256, staging.folds_case),
-            Content(body.sha256, body.size, file=body.path),
-            twin.path if twin else "",
-        )
-        assert path
-        return path
+    def _take_gone(self) -> None:
+        newly_spared: Counter[str] = Counter()
+        for results in self._gone.release():
+            with self._batch(results) as (fobis, events):
+                for result in results:
+                    fobi, culprit = fobis[result.url].ours, self._gone.culprit(result)
+                    events.failure(
+                        fobi, result, Doubt.BAD_NIGHT if culprit or fobi.spared else None
+                    )
+                    newly_spared[culprit] += bool(culprit) and not fobi.spared
+        for host, count in sorted(newly_spared.items()):
+            if count > bad_nights.MAX_GONE:
+                self._writer.report.alert(
+                    f"{host} answers that {self._gone.gone[host]:,} of the "
+                    f"{self._gone.tried[host]:,} held files that were tried are gone. No loss is "
+                    "recorded until they are still gone in seven days. If you know that they are, "
+                    "run `archec gather --accept-losses`.",
+                    urgent=True,
+                )
 
 
-def _restamped(old: str, sha256: str, body: Body, url: str) -> bool:
-    """New bytes are given up only for a copy that is sound."""
-    return texts.restamped(old, body.path, body.media, url) and sha256_of(old) == sha256
+def _ours(fobis: dict[str, Fobi], result: Result) -> Fobi | None:
+    return fobis[result.url].ours if result.url in fobis else None
 
 
-def _chain(result: Result) -> list[str]:
-    return [result.url, *(hop.url for hop in result.hops)]
-
-
-def _is_news(fobi: Fobi | None, result: Result, body: Body) -> bool:
-    """A wall differs with every visit, so only the first of a series is kept."""
-    if not body.size:
+def _is_held(fobi: Fobi, result: Result, body: Body) -> bool:
+    """Whether these are the current version's bytes, or were found to be the same to a reader."""
+    current = fobi.current
+    if current is None:
         return False
-    if fobi is None or fobi.suspect is None:
-        return True
-    repeated_wall = fobi.outcome is result.outcome and result.outcome.effect is Effect.BLOCKED
-    return fobi.suspect.sha256 != body.sha256 and not repeated_wall
-
-
-def _is_full(fobi: Fobi) -> bool:
-    return len(msgspec.msgpack.encode(fobi.captures)) > MAX_VERSIONS_SIZE
-
-
-def _is_gone(fobi: Fobi, effect: Effect, tist: int) -> bool:
-    if effect is not Effect.FAILURE:
-        return effect is Effect.GONE
-    return has_failed_for_good(fobi.failures + 1, tist - (fobi.failing_since or tist))
-
-
-def _discard(result: Result) -> None:
-    if result.body:
-        os.unlink(result.body.path)
+    was_restamped = body.sha256 == fobi.not_held and not is_old_page(current, result.fetched)
+    return body.sha256 == current.sha256 or was_restamped

@@ -1,4 +1,4 @@
-"""Driving the crawl: workers fetch, and this one process journals what they bring."""
+"""Drive the crawl: workers fetch, and this one process journals what they bring."""
 
 import tempfile
 import time
@@ -14,6 +14,7 @@ from archec.fetch.jobs import HostReport, Result, Setup
 from archec.gather import requests
 from archec.gather.files import schedule
 from archec.gather.files.capture import Capturer
+from archec.gather.files.placeholders import MIN_PAPERS
 from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
 from archec.gather.snapshot import dates
@@ -36,6 +37,8 @@ T = TypeVar("T")
 
 
 class Fetching:
+    """The stage of a gathering that fetches files, and answers update requests meanwhile."""
+
     def __init__(
         self,
         writer: Writer,
@@ -47,6 +50,7 @@ class Fetching:
         self._writer, self._options, self._workers = writer, options, workers
         self._capturer, self._texter = capturer, texter
         self._crawls: list[Crawl] = []
+        """The night's crawl, and within it that of an update request."""
         self._results: list[Result] = []
         self._committed = time.monotonic()
         self._tried = 0
@@ -54,9 +58,10 @@ class Fetching:
         self._answering = False
 
     def fetch_due_files(self) -> None:
+        """Fetch all that is due, within the options' limits."""
         writer, options = self._writer, self._options
-        index = writer.index
-        clock = schedule.Clock.at(index, writer.first_tist, writer.config.fetch.recheck_after)
+        index, recheck_after = writer.index, writer.config.fetch.recheck_after
+        clock = schedule.Clock.at(index, writer.first_tist, recheck_after, options)
         self.answer_requests()
         total = None
         while True:
@@ -95,23 +100,28 @@ class Fetching:
             except (SourceError, UsageError) as error:
                 writer.report.progress.warn(f"an update request is dropped: {error}")
         files = [f"{source}:{key_of(path)}" for source in paths for path in paths[source]]
-        self._crawl(
-            self._named_in(files), schedule.Clock(writer.run.tist, writer.run.tist, 0), None
-        )
+        everything = schedule.Clock(now=writer.run.tist, since=writer.run.tist, recheck_after=0)
+        self._crawl(self._named_in(files), everything, budget=None)
+        self._await_comparisons()
+        self._capturer.hurry(fobi.id for fobi in self._named_in(files))
         if not self._ending():
             for file in waiting:
                 file.unlink()
         self._answering = False
 
     def finish(self) -> None:
-        """Wait for the comparisons. Any doubt means a new version, so a stop loses nothing."""
-        while self._capturer.is_busy and not self._ending():
-            self._capturer.take([], _POLL)
-        self._capturer.take([], give_up=True)
+        """Journal the results that still wait. Raises `Stopped` if the work was cut short."""
+        self._await_comparisons()
+        self._capturer.finish()
         if ending := self._ending():
             raise Stopped(ending)
 
+    def _await_comparisons(self) -> None:
+        while self._capturer.comparisons and not self._ending():
+            self._capturer.take([], _POLL)
+
     def _named_in(self, files: list[str]) -> Iterator[Fobi]:
+        """Yield the fobis of the templates in these source files."""
         index = self._writer.index
         for pairs in batched(index.copies_in(files)):
             yield from fobis_of(index, index.tobis.many(h for h, _ in pairs).values())
@@ -121,14 +131,21 @@ class Fetching:
         writer, config, tmp = self._writer, self._writer.config, self._writer.store.tmp
         with scratch(schedule.SCHEMA, tmp) as db:
             plan = schedule.Plan(db)
-            found = plan.fill(self._until_stopped(fobis), clock, self._hosts_left)
+            unfetched = (fobi for fobi in fobis if not self._capturer.is_waiting(fobi.id))
+            found = plan.fill(self._until_stopped(unfetched), clock, self._hosts_left)
             if budget is not None:
                 plan.cut(budget)
             if not (jobs := min(found, found if budget is None else budget)) or self._ending():
                 return found
+            self._capturer.placeholders.watched_hosts.update(plan.hosts_with_held(MIN_PAPERS))
             most = jobs if self._workers.cluster else 1 + jobs // _JOBS_FOR_A_PROCESS
             shares = min(self._workers.count, most, plan.hosts())
-            setup = Setup(config.fetch, config.contact, tmp / "downloads", config.data / "hosts")
+            setup = Setup(
+                config=config.fetch,
+                contact=config.contact,
+                downloads=tmp / "downloads",
+                locks=config.data / "hosts",
+            )
             setup.downloads.mkdir(exist_ok=True)
             folder = Path(tempfile.mkdtemp(prefix="crawl-", dir=tmp))
             with (
@@ -141,11 +158,12 @@ class Fetching:
         return found
 
     def _follow(self, crawl: Crawl) -> None:
+        """Take a crawl's results until it is done."""
         writer = self._writer
         self._crawls.append(crawl)
         while not crawl.done:
             ending = self._ending()
-            if self._capturer.is_full and not ending:
+            if self._capturer.comparisons.is_full and not ending:
                 self._capturer.take([], _POLL)
                 continue
             for each in self._crawls:
@@ -179,7 +197,14 @@ class Fetching:
         writer = self._writer
         if isinstance(item, HostReport):
             self._hosts_left.add(item.host)
-            writer.record(HostLeft(item.host, item.outcome, item.reason, item.skipped, item.until))
+            left = HostLeft(
+                host=item.host,
+                outcome=item.outcome,
+                reason=item.reason,
+                skipped=item.skipped,
+                until=item.until,
+            )
+            writer.record(left)
             writer.report.progress.detail(
                 f"{item.host}: {item.reason}; {item.skipped:,} files wait"
             )
@@ -196,6 +221,7 @@ class Fetching:
         self._committed = time.monotonic()
 
     def _ending(self) -> Ending | None:
+        """Say why the fetching should end now, if it should."""
         if self._writer.report.ending in (Ending.DISK_FULL, Ending.OFFLINE):
             return self._writer.report.ending
         return self._options.ending(self._writer.stop)

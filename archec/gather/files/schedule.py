@@ -1,4 +1,4 @@
-"""Which fobis are due, and in what order."""
+"""Choose the fobis that are due, and put them in order."""
 
 import sqlite3
 from collections.abc import Collection, Iterable, Iterator
@@ -6,20 +6,27 @@ from dataclasses import dataclass
 
 import msgspec
 
+from archec import tists
 from archec.fetch.jobs import Job
 from archec.formats.urls import host_of
+from archec.gather.options import Options
+from archec.index import doubt_queries
 from archec.index.documents import RANKS, Fobi
 from archec.index.index import Index
+from archec.index.losses import SECOND_LOOK
 from archec.model.events import Ending
 from archec.model.outcomes import Effect
+from archec.model.testimony import DEPOSIT_PREFIX
 from archec.units import DAY
 
 UNCONDITIONAL_EVERY = 180 * DAY
 LONGEST_REST = 64 * DAY
 NEXT_NIGHT = 20 * 3600
 
-SCHEMA = "CREATE TABLE due (url PRIMARY KEY, host, turn, job) WITHOUT ROWID;"
+SCHEMA = "CREATE TABLE due (url PRIMARY KEY, host, turn, held, job) WITHOUT ROWID;"
 
+_CLOCK_SLACK = 600
+"""Runs in quick succession are each dated a second later, and so get ahead of the clock."""
 _CUT_OFF = (Ending.CRASHED, Ending.INTERRUPTED, Ending.FAILED)
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Job).decode
@@ -27,43 +34,77 @@ _decode = msgspec.msgpack.Decoder(Job).decode
 
 @dataclass(frozen=True)
 class Clock:
+    """Tells which fobis are due in one gathering."""
+
     now: int
     since: int
     """What was checked from this tist on has had its turn."""
     recheck_after: int
+    future: int = tists.NEVER
+    """A check dated after this tist was made by a wrong clock, and postpones nothing."""
+    accept_losses: bool = False
+    accept_files: tuple[str, ...] = ()
 
     @classmethod
-    def at(cls, index: Index, tist: int, recheck_after: float) -> "Clock":
-        """A gathering that follows soon on one that was cut off goes on from there."""
-        since, cut_off = tist, False
-        for run in index.last_runs(100):
-            if run.tist < tist:
-                cut_off = run.ending in _CUT_OFF or (cut_off and run.ending is Ending.CONTINUED)
-                if not cut_off or run.tist < tist - NEXT_NIGHT:
-                    break
-                since = run.tist
-        return cls(tist, since, int(recheck_after))
+    def at(cls, index: Index, tist: int, recheck_after: float, options: Options) -> "Clock":
+        """Make the clock of a gathering that begins at `tist`."""
+        future = tists.now() + _CLOCK_SLACK
+        return cls(
+            now=tist,
+            since=tist if tist > future else _start_of_night(index, tist),
+            recheck_after=int(recheck_after),
+            future=future,
+            accept_losses=options.accept_losses,
+            accept_files=options.accept_files,
+        )
 
     def is_due(self, fobi: Fobi) -> bool:
-        if fobi.turn < RANKS:
+        if fobi.id.startswith(DEPOSIT_PREFIX):
+            return False
+        if fobi.turn < RANKS:  # It is new, its template changed, or our copy is cut.
             return True
-        return fobi.checked < self.since and self.now - fobi.checked >= self._rest(fobi)
+        if self._is_accepted(fobi):
+            return fobi.checked < self.now
+        has_rested = self.now - fobi.checked >= self._rest(fobi) or fobi.checked > self.future
+        return fobi.checked < self.since and has_rested
 
     def candidates(self, index: Index) -> Iterator[Fobi]:
+        """Yield every fobi that is due, and as few others as a query allows."""
+        shortest = 0 if self.now > self.future else self.recheck_after
         recheck, retry = (
-            min(self.since, self.now - rest + 1)
-            for rest in (self.recheck_after, min(self.recheck_after, NEXT_NIGHT))
+            min(self.since, self.now - rest + 1) for rest in (shortest, min(shortest, NEXT_NIGHT))
         )
         for batch in index.fobis_checked_before(recheck, retry):
             yield from batch
+        yield from doubt_queries.awaiting_a_ruling(index, self.accept_losses, self.accept_files)
+
+    def _is_accepted(self, fobi: Fobi) -> bool:
+        """Whether a person has ruled on what this URL last gave, so that it is asked again."""
+        return (self.accept_losses and fobi.spared) or fobi.placeholder in self.accept_files
 
     def _rest(self, fobi: Fobi) -> float:
-        """A URL that fails rests for half as long as it has been failing."""
+        """How long after its last check a fobi is due. One that fails rests ever longer."""
         if fobi.outcome is None or fobi.outcome.effect is Effect.PRESENT:
             return self.recheck_after
         failing = fobi.checked - fobi.absent_since if fobi.absent_since else 0
         rest = min(failing / 2, max(LONGEST_REST, self.recheck_after)) if failing >= DAY else 0
+        until_second_look = fobi.gone_since + SECOND_LOOK - fobi.checked
+        if fobi.captures and until_second_look > 0:
+            # The look that confirms a loss is not put off.
+            rest = min(rest, until_second_look)
         return max(rest, min(self.recheck_after, NEXT_NIGHT))
+
+
+def _start_of_night(index: Index, tist: int) -> int:
+    """Return `tist`, or the start of a gathering that was cut off just before, to go on with it."""
+    since, cut_off = tist, False
+    for run in index.last_runs(100):
+        if run.tist < tist:
+            cut_off = run.ending in _CUT_OFF or (cut_off and run.ending is Ending.CONTINUED)
+            if not cut_off or run.tist < tist - NEXT_NIGHT:
+                break
+            since = run.tist
+    return since
 
 
 class Plan:
@@ -75,9 +116,9 @@ class Plan:
     def fill(self, fobis: Iterable[Fobi], clock: Clock, avoid: Collection[str] = ()) -> int:
         """Take those that are due and not on the hosts to `avoid`. Returns their number."""
         self._db.executemany(
-            "INSERT OR IGNORE INTO due VALUES (?, ?, ?, ?)",
+            "INSERT OR IGNORE INTO due VALUES (?, ?, ?, ?, ?)",
             (
-                (fobi.id, host, fobi.turn, _encode(_job(fobi.ours, clock.now)))
+                (fobi.id, host, fobi.turn, bool(fobi.captures), _encode(_job(fobi.ours, clock.now)))
                 for fobi in fobis
                 if clock.is_due(fobi) and (host := host_of(fobi.id)) not in avoid
             ),
@@ -95,8 +136,13 @@ class Plan:
     def hosts(self) -> int:
         return int(self._db.execute("SELECT count(DISTINCT host) FROM due").fetchone()[0])
 
+    def hosts_with_held(self, least: int) -> Iterator[str]:
+        """Yield the hosts on which at least so many of the due files are held."""
+        query = "SELECT host FROM due WHERE held GROUP BY host HAVING count(*) >= ?"
+        return (host for (host,) in self._db.execute(query, [least]))
+
     def jobs(self) -> Iterator[Job]:
-        """Host by host, the most urgent and then the busiest first."""
+        """Yield the jobs host by host, the most urgent and then the busiest first."""
         self._db.execute("CREATE INDEX due_host ON due (host, turn, url)")
         hosts = "SELECT host FROM due GROUP BY host ORDER BY min(turn), count(*) DESC, host"
         for (host,) in self._db.execute(hosts):
@@ -107,4 +153,12 @@ class Plan:
 def _job(fobi: Fobi, now: int) -> Job:
     conditional = fobi.current and now - fobi.downloaded < UNCONDITIONAL_EVERY
     validators = fobi.validators if conditional else None
-    return Job(fobi.id, validators, fobi.spaced, fobi.format, fobi.media, fobi.link, fobi.page)
+    return Job(
+        url=fobi.id,
+        validators=validators,
+        spaced=fobi.spaced,
+        format=fobi.format,
+        held=fobi.media,
+        link=fobi.link,
+        page=fobi.page,
+    )

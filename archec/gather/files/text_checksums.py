@@ -1,4 +1,4 @@
-"""Text checksums of fobis. The index says which are missing, so the work resumes by itself."""
+"""Take the text checksums of fobis. The index says which are missing, so the work resumes."""
 
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
@@ -12,7 +12,7 @@ _TASKS_FOR_A_WORKER = 8
 
 
 class Texter:
-    """Runs beside the fetching, so that a night that never runs out of URLs gets texts too."""
+    """Takes checksums beside the fetching, so that a night that never ends gets them too."""
 
     def __init__(self, writer: Writer, executor: Executor, workers: int) -> None:
         self._writer, self._executor = writer, executor
@@ -34,6 +34,7 @@ class Texter:
         return done
 
     def collect(self) -> int:
+        """Journal the checksums that are ready, and return their number."""
         done = 0
         for future in [future for future in self._running if future.done()]:
             for (url, c), result in zip(self._running.pop(future), future.result(), strict=True):
@@ -52,6 +53,7 @@ class Texter:
         return done
 
     def _start(self) -> None:
+        """Submit the next files in order of URL, beginning again for those that came since."""
         writer = self._writer
         room = (self._capacity - len(self._running)) * _FILES_IN_A_TASK
         writer.commit()

@@ -103,7 +103,7 @@ def test_a_real_revision_is_two_versions(folder, server, listing):
         (pdf(figure=10), pdf(figure=90), 2),
         (pdf("", scan="a"), pdf("", scan="b"), 2),
         (pdf(attachment=b"1,2"), pdf(attachment=b"1,3"), 2),
-        (b"%PDF-1.4 broken", b"%PDF-1.4 broken too", 2),
+        (b"%PDF-1.4 broken %%EOF", b"%PDF-1.4 broken too %%EOF", 2),
     ],
     ids=["metadata", "figure", "scans", "attachment", "broken"],
 )
@@ -124,7 +124,7 @@ def test_restamps_are_kept_on_request_or_without_texts(folder, server, listing, 
 
 
 def test_text_checksums_resume_in_a_later_run(folder, server, listing):
-    server.routes |= {"/a.pdf": pdf("A"), "/b.txt": b"Plain text", "/c.pdf": b"%PDF-1.4 broken"}
+    server.routes |= {"/a.pdf": pdf("A"), "/b.txt": b"Plain text", "/c.pdf": b"%PDF-1.4 %%EOF"}
     listing("/a.pdf", "/b.txt", "/c.pdf")
     folder.archive.gather(text=False)
     assert folder.index.database["vo"].count_documents({}) == 0
@@ -169,7 +169,7 @@ def test_private_addresses_are_refused_by_default(folder, server, listing):
 def test_beyond_the_limit_on_versions_new_bytes_are_still_kept(
     folder, server, listing, monkeypatch
 ):
-    monkeypatch.setattr("archec.gather.files.capture.MAX_VERSIONS_SIZE", 100)
+    monkeypatch.setattr("archec.gather.files.events.MAX_VERSIONS_SIZE", 100)
     url = listing("/a.pdf")
     summary = gather_each(folder, server, [pdf("A"), pdf("B")], text=False)
     assert kinds(folder, url) == ["appeared"]

@@ -134,7 +134,7 @@ def test_a_backfill_between_equal_snapshots_restates_by_a_hard_link(folder):
 
 def test_a_fobi_is_never_dated_back(folder, server, clock):
     now = clock("2020-01-01")
-    server["/a.pdf"] = b"%PDF-1.4 a"
+    server["/a.pdf"] = b"%PDF-1.4 a %%EOF"
     url = server.url("/a.pdf")
     folder.archive.gather(
         folder.tarball("2005-01-01", {"abc/w/1.rdf": paper("1", url)}), text=False
