@@ -63,7 +63,7 @@ class Workspace:
         """Give a reader, once the index is level with the journal or a writer keeps it so."""
         with self.connected() as connection:
             connection.refresh(self.progress)
-            yield Reader(store=connection.store, index=connection.index)
+            yield Reader(store=connection.store, index=connection.index.pinned())
 
     @contextmanager
     def writing(self, command: str) -> Iterator[Connection]:

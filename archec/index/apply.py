@@ -1,14 +1,18 @@
 """The one function that writes the index. Applying an event twice changes nothing."""
 
-from collections.abc import Iterable, Sequence
+import zlib
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Generic
+from dataclasses import dataclass
+from typing import Any
 
 from msgspec.structs import replace
 
 from archec.index import documents as d
 from archec.index import fobi_texts, updates
+from archec.index.edits import Edits
 from archec.index.index import Index
+from archec.index.isolation import Span
 from archec.index.table import T, Table
 from archec.index.tallies import Tallies
 from archec.model import events as e
@@ -21,60 +25,62 @@ Located = tuple[int, e.AnyEvent]
 _OFFSET_BITS = 40
 
 
-class _Edits(Generic[T]):
-    """Documents read in one trip, changed in memory, and written in one more."""
+@dataclass(frozen=True)
+class Share:
+    """One of `count` parts into which all documents are divided, by the hash of their ids."""
 
-    def __init__(self, table: Table[T], ids: Iterable[str]) -> None:
-        self._table = table
-        self.before = table.many(ids)
-        self.after: dict[str, T] = {}
+    number: int = 0
+    count: int = 1
 
-    def get(self, id: str) -> T | None:
-        return self.after.get(id) or self.before.get(id)
+    def has(self, id: str) -> bool:
+        return self.count == 1 or zlib.crc32(id.encode()) % self.count == self.number
 
-    def put(self, document: T) -> None:
-        self.after[document.id] = document
 
-    def write(self, tallies: Tallies) -> None:
-        new, changed = [], []
-        for id, document in self.after.items():
-            old = self.before.get(id)
-            if old is None:
-                new.append(document)
-            elif old == document:
-                continue
-            else:
-                changed.append(document)
-                tallies.add(old, -1)
-            tallies.add(document)
-        self._table.insert(new)
-        self._table.replace(changed)
+def position(journal: Journal, offset: int) -> int:
+    """One number for a place in all the journals, which a document keeps as its `at`."""
+    return (journal.sequence << _OFFSET_BITS) + offset
+
+
+def snapshot_id(snapshot: e.Snapshot) -> str:
+    return f"{snapshot.tist:012} {snapshot.source}"
 
 
 def apply(index: Index, journal: Journal, events: Sequence[Located]) -> None:
     """Apply a batch of one journal's events, which come in order."""
-    base = journal.sequence << _OFFSET_BITS
+    apply_share(index, journal, events, Share(), None).write(index)
+
+
+def apply_share(
+    index: Index, journal: Journal, events: Sequence[Located], share: Share, span: Span | None
+) -> Tallies:
+    """Write one share of the documents, and return what the running counts are to gain.
+
+    Only a snapshot's events can be shared out. With that snapshot's `span`, the documents that
+    change are first copied for the readers.
+    """
+    base = position(journal, 0)
     located = [(base + offset, event) for offset, event in events]
-    tobis_seen = [(at, v) for at, v in located if isinstance(v, e.TobiSeen)]
+    tobis = [(at, v) for at, v in located if isinstance(v, e.TobiSeen) and share.has(v.handle)]
+    files = [(at, v) for at, v in located if isinstance(v, e.FileSeen) and share.has(v.file)]
+    kept = [v for _, v in events if isinstance(v, e.Kept) and not v.tobi]
+
+    def write(*edits: Edits[Any]) -> Tallies:
+        tallies = Tallies()
+        for edit in edits:
+            if span and edit.table in index.isolated:
+                edit.keep_former(index.former, span)
+            edit.write(tallies)
+        return tallies
+
     # `mi` and `mo` are written side by side, so that Python works while MongoDB does.
     with ThreadPoolExecutor(1) as aside:
-        tobis = aside.submit(lambda: _write(*_tobis(index, tobis_seen, journal.tist)))
-        fobis = _fobis(index, located, journal.tist)
+        tobi_tallies = aside.submit(lambda: write(*_tobis(index, tobis, journal.tist)))
+        fobis = _fobis(index, located, journal.tist, share)
         fobi_texts.follow(index, fobis.before, fobis.after)
-        tallies = _write(
-            _objects(index, [v for _, v in events if isinstance(v, e.Kept) and not v.tobi]),
-            _files(index, [(at, v) for at, v in located if isinstance(v, e.FileSeen)]),
-            fobis,
-        )
-        tallies.merge(tobis.result())
-    tallies.write(index)
-    _apply_plain(index, journal, [event for _, event in events])
-
-
-def _write(*edits: _Edits[Any]) -> Tallies:
-    tallies = Tallies()
-    for edit in edits:
-        edit.write(tallies)
+        tallies = write(_objects(index, kept), _files(index, files), fobis)
+        tallies.merge(tobi_tallies.result())
+    if share.number == 0:
+        _apply_plain(index, journal, [event for _, event in events])
     return tallies
 
 
@@ -100,7 +106,7 @@ def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -
                 )
             case e.SnapshotRead(snapshots=snapshots):
                 for s in snapshots:
-                    put(index.snapshot_entries, d.SnapshotEntry(f"{s.tist:012} {s.source}", s))
+                    put(index.snapshot_entries, d.SnapshotEntry(snapshot_id(s), s))
             case e.Claimed():
                 put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event))
             case e.HostLeft():
@@ -119,15 +125,15 @@ def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -
         table.replace(list(documents.values()))
 
 
-def _objects(index: Index, events: Sequence[e.Kept]) -> _Edits[d.Held]:
-    objects = _Edits(index.objects, (event.sha256 for event in events))
+def _objects(index: Index, events: Sequence[e.Kept]) -> Edits[d.Held]:
+    objects = Edits(index.objects, (event.sha256 for event in events))
     for event in events:
         objects.put(d.Held(event.sha256, event.path, event.size))
     return objects
 
 
-def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> _Edits[d.SourceFile]:
-    files = _Edits(index.files, (event.file for _, event in events))
+def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> Edits[d.SourceFile]:
+    files = Edits(index.files, (event.file for _, event in events))
     for at, event in events:
         file = files.get(event.file)
         if file is None or file.at < at:
@@ -137,33 +143,33 @@ def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> _Edits[d.S
 
 def _tobis(
     index: Index, events: Sequence[tuple[int, e.TobiSeen]], tist: int
-) -> tuple[_Edits[d.Text], _Edits[d.Tobi]]:
+) -> tuple[Edits[d.Text], Edits[d.Tobi]]:
     """The texts come first: once a tobi is written, its event is not applied again."""
-    tobis = _Edits(index.tobis, (event.handle for _, event in events))
+    tobis = Edits(index.tobis, (event.handle for _, event in events))
     for at, event in events:
         tobi = tobis.get(event.handle)
         if tobi is None or tobi.at < at:
             tobis.put(updates.tobi_seen(tobi, event, at, tist))
     earliest = {
         state.text: d.Text(state.text, state.path, state.tist)
-        for tobi in tobis.after.values()
+        for tobi in filter(None, tobis.after.values())
         for state in reversed(tobi.states)
         if state.path
     }
     former = {s.text for id in tobis.after if (old := tobis.before.get(id)) for s in old.states}
     index.tobi_texts.delete(sorted(former - earliest.keys() - {""}))
-    texts = _Edits(index.tobi_texts, earliest)
-    texts.after = earliest
+    texts = Edits(index.tobi_texts, earliest)
+    texts.after |= earliest
     return texts, tobis
 
 
-def _fobis(index: Index, events: Sequence[Located], tist: int) -> _Edits[d.Fobi]:
-    mentions = [_mentions(event) for _, event in events]
+def _fobis(index: Index, events: Sequence[Located], tist: int, share: Share) -> Edits[d.Fobi]:
+    mentions = [_mentions(event, share) for _, event in events]
     urls = [url for mentioned in mentions for url in mentioned]
     for _, event in events:
         if isinstance(event, e.Checked | e.Testified | e.TextTaken):
             urls += [event.url] if isinstance(event, e.TextTaken) else [event.url, event.link]
-    fobis = _Edits(index.fobis, filter(None, urls))
+    fobis = Edits(index.fobis, filter(None, urls))
 
     def is_new(url: str, at: int) -> bool:
         fobi = fobis.get(url)
@@ -187,10 +193,10 @@ def _fobis(index: Index, events: Sequence[Located], tist: int) -> _Edits[d.Fobi]
     return fobis
 
 
-def _mentions(event: e.AnyEvent) -> dict[str, tuple[Refipo, str, bool]]:
+def _mentions(event: e.AnyEvent, share: Share) -> dict[str, tuple[Refipo, str, bool]]:
     """For each URL that an event names: its refipo, its template's kind, and if that changed."""
     if isinstance(event, e.Remarked):
-        return {refipo.url: (refipo, "", False) for refipo in event.refipos}
+        return {r.url: (r, "", False) for r in event.refipos if share.has(r.url)}
     if not isinstance(event, e.TobiSeen):
         return {}
     renewed = event.states[-1].text if event.renewed else None
@@ -198,4 +204,5 @@ def _mentions(event: e.AnyEvent) -> dict[str, tuple[Refipo, str, bool]]:
         refipo.url: (refipo, copy.kind, copy.text == renewed)
         for copy in sorted(event.copies, key=lambda copy: copy.text == renewed)
         for refipo in copy.refipos
+        if share.has(refipo.url)
     }

@@ -2,6 +2,7 @@
 
 import atexit
 import fcntl
+import os
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from archec import locks
 from archec.config import Config
 from archec.errors import BusyError, DatabaseError, UsageError
 from archec.index import embedded, location, sync
-from archec.index.index import Index
+from archec.index.index import Address, Index
 from archec.progress import Progress
 from archec.store.store import Store
 
@@ -103,16 +104,22 @@ def connect(config: Config, store: Store, progress: Progress) -> Iterator[Connec
     with ExitStack() as stack:
         if config.mongodb_uri:
             server = "MongoDB at " + _hosts(config.mongodb_uri)
-            client = stack.enter_context(_reach(config.mongodb_uri, server))
+            uri, options = config.mongodb_uri, _reach(config.mongodb_uri, server)
+            client: Client = stack.enter_context(MongoClient(uri, **options))
             database, lock = client.get_default_database("archec"), store.root
         else:
             server, folder = "the embedded MongoDB", location.index_folder(config, store, stack)
             address = stack.enter_context(embedded.running(folder, config.index_cache, progress))
-            uri = f"mongodb://{quote(address, safe='')}"
-            client = stack.enter_context(_client(uri, _FIRST_CONTACT_MS * 2))
+            # Under this process's own number, the socket's path serves its workers too.
+            socket = address.replace("/proc/self/", os.path.realpath("/proc/self") + "/")
+            uri, options = f"mongodb://{quote(socket, safe='')}", _options(_FIRST_CONTACT_MS * 2)
+            client = stack.enter_context(MongoClient(uri, **options))
             database = client[location.database_name(config)]
             lock = folder / "run" / f"{database.name}.lock"
-        yield Connection(index=Index(database), store=store, lock=lock, server=server)
+        where = Address(uri, tuple(options.items()), database.name, config.workers)
+        yield Connection(
+            index=Index(database, address=where), store=store, lock=lock, server=server
+        )
 
 
 def skip_wait_at_exit() -> None:
@@ -125,17 +132,16 @@ def skip_wait_at_exit() -> None:
         atexit.unregister(hook)
 
 
-def _client(uri: str, timeout_ms: int, **options: Any) -> Client:
+def _options(timeout_ms: int, **more: Any) -> dict[str, Any]:
     # A streaming monitor makes closing the client, and stopping mongod, wait for it.
-    return MongoClient(
-        uri, serverSelectionTimeoutMS=timeout_ms, serverMonitoringMode="poll", **options
-    )
+    return {"serverSelectionTimeoutMS": timeout_ms, "serverMonitoringMode": "poll", **more}
 
 
-def _reach(uri: str, server: str) -> Client:
-    """Make a client for an outside server, failing quickly if that is down."""
+def _reach(uri: str, server: str) -> dict[str, Any]:
+    """Find the options for a client of an outside server, failing quickly if that is down."""
     try:
-        with _client(uri, _FIRST_CONTACT_MS, connectTimeoutMS=_FIRST_CONTACT_MS) as probe:
+        quickly = _options(_FIRST_CONTACT_MS, connectTimeoutMS=_FIRST_CONTACT_MS)
+        with Client(uri, **quickly) as probe:
             replicated = "setName" in probe.admin.command("hello")
     except (ConfigurationError, ValueError) as error:
         # The driver's message may quote the URI, password and all.
@@ -149,7 +155,7 @@ def _reach(uri: str, server: str) -> Client:
             f"cannot reach {server}: {_cause(error)}. Start it, or mend mongodb_uri."
         ) from None
     # Only what a majority has survives the loss of a primary.
-    return _client(uri, _FAILOVER_MS, w="majority") if replicated else _client(uri, 10_000)
+    return _options(_FAILOVER_MS, w="majority") if replicated else _options(10_000)
 
 
 def _hosts(uri: str) -> str:

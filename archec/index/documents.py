@@ -240,6 +240,23 @@ class GapEntry(Document, frozen=True):
     gap: Gap | None = None
 
 
+class UnappliedEvent(Document, frozen=True):
+    """By `run offset`: a journal line that the index had to go on without."""
+
+    run: int
+    offset: int
+    kind: str
+    reason: str
+
+    @property
+    def message(self) -> str:
+        return (
+            f"the `{self.kind}` line that ends at byte {self.offset:,} of run {self.run}'s journal "
+            f"cannot be indexed ({self.reason}), so the answers lack it. The store has it. "
+            "Report this, and run `archec reindex` with a release that mends it."
+        )
+
+
 class RunEntry(Document, frozen=True):
     sequence: int
     tist: int

@@ -1,12 +1,14 @@
 """The collections, and the questions that need more than an id."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from pymongo import IndexModel
 from pymongo.database import Database
 
 from archec.index import documents as d
+from archec.index.isolation import Former, PinnedTable
 from archec.index.table import T, Table, id_range
 from archec.model.events import Snapshot
 from archec.model.outcomes import Outcome
@@ -35,12 +37,26 @@ _KEYS = {
 }
 
 
-class Index:
-    """With a `prefix`, a second set of collections beside the one that readers use."""
+@dataclass(frozen=True)
+class Address:
+    """How other processes of this machine reach the database, and how many may be started."""
 
-    def __init__(self, database: Database[dict[str, Any]], prefix: str = "") -> None:
+    uri: str
+    options: tuple[tuple[str, Any], ...]
+    database: str
+    workers: int
+
+
+class Index:
+    """All the collections. With a `prefix`, a second set beside the one that readers use."""
+
+    def __init__(
+        self, database: Database[dict[str, Any]], prefix: str = "", address: Address | None = None
+    ) -> None:
         self.database = database
         self.prefix = prefix
+        self.address = address
+        self.former = Former(database[prefix + "former"])
         self.tables: dict[str, Table[Any]] = {}
         self.tobis = self._table("mi", d.Tobi)
         self.fobis = self._table("mo", d.Fobi)
@@ -55,9 +71,26 @@ class Index:
         self.hosts = self._table("hosts", d.HostEntry)
         self.withholdings = self._table("withholdings", d.WithholdingEntry)
         self.gaps = self._table("gaps", d.GapEntry)
+        self.unapplied = self._table("unapplied", d.UnappliedEvent)
         self.runs = self._table("runs", d.RunEntry)
         self.tallies = self._table("tallies", d.Tally)
         self.positions = self._table("position", d.Position)
+        self.isolated: list[Table[Any]] = [self.tobis, self.fobis, self.files]
+        """The large tables that a snapshot changes and that answers come from."""
+
+    def pinned(self) -> "Index":
+        """A view for a reader: it sees no snapshot that is not wholly indexed by now."""
+        view, former, pin = self.beside(self.prefix), self.former, self.former.state().whole
+        view.tobis = PinnedTable(self.tobis, former, pin, new={})
+        view.files = PinnedTable(self.files, former, pin, new={})
+        view.fobis = PinnedTable(self.fobis, former, pin, new={"holding": d.Holding.UNTRIED})
+        view.snapshot_entries = PinnedTable(self.snapshot_entries, former, pin, new=None)
+        view.tallies = PinnedTable(self.tallies, former, pin, new=None)
+        return view
+
+    def beside(self, prefix: str) -> "Index":
+        """A second index in the same database."""
+        return Index(self.database, prefix, self.address)
 
     def _table(self, name: str, kind: type[T]) -> Table[T]:
         table = self.tables[name] = Table(self.database[self.prefix + name], kind)
@@ -70,6 +103,8 @@ class Index:
             self.tables[name].collection.create_indexes(keys)
         for name in ("vi", "vo"):
             self.database.create_collection(self.prefix + name)
+        if not self.prefix:
+            self.former.create()
 
     def drop(self) -> None:
         present = self._names()

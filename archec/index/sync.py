@@ -1,24 +1,16 @@
 """Keeping the index level with the journal, and rebuilding it."""
 
-from collections.abc import Callable, Iterable, Iterator
-
 from msgspec.structs import replace
 
-from archec.batches import SIZE
 from archec.errors import DatabaseError, StoreError
-from archec.index import tallies
-from archec.index.apply import Located, apply
 from archec.index.documents import Position
+from archec.index.follower import Follower
 from archec.index.index import SCHEMA, Index
-from archec.model import events as e
 from archec.progress import Progress
 from archec.store.journal import DamagedJournal, Journal
 from archec.store.store import Store
 
 _ID = "position"
-_BATCH_BYTES = 8 * 2**20
-_PROVISIONAL = (e.FileSeen, e.Remarked, e.TobiSeen)
-_PROVISIONAL_LINES = tuple(e.line_start(kind) for kind in _PROVISIONAL)
 
 
 def position_of(index: Index) -> Position | None:
@@ -28,6 +20,7 @@ def position_of(index: Index) -> Position | None:
 
 
 def is_level(index: Index, store: Store) -> bool:
+    """Whether the index has read every journal to its seal."""
     position, last = position_of(index), next(reversed(store.journals()), None)
     if position is None or position.dirty or position.store != store.id:
         return False
@@ -39,31 +32,24 @@ def is_level(index: Index, store: Store) -> bool:
 def catch_up(index: Index, store: Store, progress: Progress) -> None:
     """Apply all that the index has not read. The caller holds the index's lock."""
     position = position_of(index)
+    # Nobody reads an index that is being built from nothing, or beside the real one.
+    has_readers = position is not None and not index.prefix
     if position is None:
         index.create()
         position = Position(_ID, store.id, SCHEMA)
     journals = store.journals()
     _check_fit(position, store, journals)
-    was_dirty = position.dirty
-
-    def save(new: Position) -> None:
-        index.positions.replace([replace(new, dirty=new.dirty or was_dirty)])
-
+    follower = Follower(index, position, progress, has_readers)
     for journal in journals:
-        if journal.sequence > position.sequence:
-            _check_next(position, store, journal)
-            position = Position(_ID, store.id, SCHEMA, journal.sequence, journal.tist, sealed=False)
-        if journal.sequence == position.sequence and not position.sealed:
-            position = _read(index, journal, position, save, progress)
-    if was_dirty:
-        tallies.recount(index)
-    if was_dirty or not journals:
-        index.positions.replace([replace(position, dirty=False)])
+        if journal.sequence > follower.position.sequence:
+            _check_next(follower.position, store, journal)
+        follower.read(journal)
+    follower.finish(save=not journals)
 
 
 def build_beside(index: Index, store: Store, progress: Progress) -> Index:
     """A whole new index, in collections that no reader uses."""
-    new = Index(index.database, prefix="new_")
+    new = index.beside("new_")
     new.drop()
     catch_up(new, store, progress)
     return new
@@ -74,58 +60,6 @@ def adopt(index: Index, new: Index) -> None:
     if position := position_of(index):
         index.positions.replace([replace(position, dirty=True)])
     index.take_over(new)
-
-
-def _read(
-    index: Index,
-    journal: Journal,
-    position: Position,
-    save: Callable[[Position], None],
-    progress: Progress,
-) -> Position:
-    for batch in _batches(journal.events(position.offset, _PROVISIONAL_LINES), position.offset):
-        offset, last = batch[-1]
-        save(replace(position, dirty=True))
-        events = [located for located in batch if not isinstance(located[1], _PROVISIONAL)]
-        if isinstance(last, e.SnapshotRead):
-            apply(index, journal, events[:-1])
-            _apply_snapshot(index, journal, last.start, offset, progress)
-            del events[:-1]
-        apply(index, journal, events)
-        position = replace(position, offset=offset, dirty=False)
-        if isinstance(last, e.Sealed):
-            position = replace(position, sealed=True, sha256=last.sha256)
-        save(position)
-        progress.advance(len(batch))
-    if journal.packed and not position.sealed:
-        raise DamagedJournal(journal, "its seal is missing")
-    return position
-
-
-def _apply_snapshot(index: Index, journal: Journal, start: int, end: int, work: Progress) -> None:
-    """A snapshot's events were passed over, since only its last line says that it is whole."""
-
-    def provisional() -> Iterator[Located]:
-        for offset, event in journal.events(start, (e.line_start(e.Kept),)):
-            if offset >= end:
-                return
-            if isinstance(event, _PROVISIONAL):
-                yield offset, event
-
-    for batch in _batches(provisional(), start):
-        apply(index, journal, batch)
-        work.advance(len(batch))
-
-
-def _batches(events: Iterable[Located], start: int) -> Iterator[list[Located]]:
-    batch: list[Located] = []
-    for offset, event in events:
-        batch.append((offset, event))
-        if len(batch) >= SIZE or offset - start > _BATCH_BYTES or isinstance(event, e.SnapshotRead):
-            yield batch
-            batch, start = [], offset
-    if batch:
-        yield batch
 
 
 def _check_fit(position: Position, store: Store, journals: list[Journal]) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial, reduce
+from operator import getitem
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -9,10 +11,12 @@ from pymongo import ReplaceOne
 from pymongo import collection as mongo
 
 from archec.batches import SIZE, batched
+from archec.index import overflow
 from archec.index.documents import Document
 
 T = TypeVar("T", bound=Document)
 
+Raw = dict[str, Any]
 Query = Mapping[str, Any]
 Order = Sequence[tuple[str, int]]
 
@@ -20,8 +24,11 @@ _LONG_ID = 1000
 
 
 class Table(Generic[T]):
+    """One collection whose documents are all of one `kind`."""
+
     def __init__(self, collection: mongo.Collection[dict[str, Any]], kind: type[T]) -> None:
         self.collection = collection
+        self.kind = kind
         self._list: Any = list[kind]  # type: ignore[valid-type]
 
     def get(self, id: str) -> T | None:
@@ -35,9 +42,25 @@ class Table(Generic[T]):
         }
 
     def find(self, query: Query, order: Order | None = None, limit: int = 0) -> list[T]:
-        cursor = self.collection.find(query, sort=order, limit=limit, batch_size=10 * SIZE)
-        found: list[T] = msgspec.convert(list(cursor), self._list)
-        return found
+        return self.typed(self.find_raw(query, order, limit))
+
+    def find_raw(self, query: Query, order: Order | None = None, limit: int = 0) -> list[Raw]:
+        """The documents as MongoDB has them. Every typed read goes through here."""
+        return list(self.collection.find(query, sort=order, limit=limit, batch_size=10 * SIZE))
+
+    def typed(self, found: list[Raw]) -> list[T]:
+        for raw in found:
+            if overflow.FIELD in raw:
+                overflow.fill(self.collection, raw)
+        documents: list[T] = msgspec.convert(found, self._list)
+        return documents
+
+    def storable(self, documents: Sequence[T]) -> list[Raw]:
+        """The documents as MongoDB is to have them, none of them too large."""
+        plain: list[Raw] = msgspec.to_builtins(documents, order="deterministic")
+        if any(map(overflow.might_overflow, documents)):
+            return [overflow.shrink(self.collection, raw) for raw in plain]
+        return plain
 
     def page(self, prefix: str = "", after: str = "", limit: int = SIZE) -> list[T]:
         """Documents whose id starts with `prefix`, in order of id."""
@@ -74,17 +97,29 @@ class Table(Generic[T]):
 
     def insert(self, documents: Sequence[T]) -> None:
         if documents:
-            self.collection.insert_many(msgspec.to_builtins(documents), ordered=False)
+            self.collection.insert_many(self.storable(documents), ordered=False)
 
     def replace(self, documents: Sequence[T]) -> None:
         if documents:
-            plain = msgspec.to_builtins(documents, order="deterministic")
+            plain = self.storable(documents)
             requests = [ReplaceOne({"_id": d["_id"]}, d, upsert=True) for d in plain]
             self.collection.bulk_write(requests, ordered=False)
 
     def delete(self, ids: Sequence[str]) -> None:
-        if ids:
-            self.collection.delete_many({"_id": {"$in": ids}})
+        for batch in for_queries(ids):
+            self.collection.delete_many({"_id": {"$in": batch}})
+
+
+def merged(found: Iterable[Raw], order: Order | None, limit: int) -> list[Raw]:
+    """The answers to one query from two places, as one. Of two with one id, the later counts."""
+    documents = list({raw["_id"]: raw for raw in found}.values())
+    for field, way in reversed(order or ()):
+        documents.sort(key=partial(_value, field.split(".")), reverse=way < 0)
+    return documents[: limit or None]
+
+
+def _value(path: list[str], raw: Raw) -> Any:
+    return reduce(getitem, path, raw)
 
 
 def for_queries(ids: Collection[str]) -> Iterator[list[str]]:

@@ -32,6 +32,10 @@ class Tallies:
     def merge(self, other: "Tallies") -> None:
         self._changes.update(other._changes)
 
+    def ids(self) -> list[str]:
+        """The ids of the documents that `write` may change."""
+        return sorted({f"{group} {key}" for group, key, _ in self._changes})
+
     def write(self, index: Index) -> None:
         increments: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
         for (group, key, name), amount in self._changes.items():

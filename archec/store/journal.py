@@ -70,7 +70,7 @@ class Journal:
 
     def lines(self) -> Iterator[tuple[bytes, AnyEvent]]:
         """Yield each line with its event. An open journal ends at its last whole line."""
-        return ((line, event) for _, line, event in self._read(0, ()))
+        return ((line, self.decode(end, line)) for end, line in self.raw_lines())
 
     def events(
         self, offset: int = 0, skip: tuple[bytes, ...] = ()
@@ -79,7 +79,28 @@ class Journal:
 
         Lines that start with one of `skip` are passed over, and not decoded.
         """
-        return ((end, event) for end, _, event in self._read(offset, skip))
+        lines = self.raw_lines(offset)
+        return ((end, self.decode(end, line)) for end, line in lines if not line.startswith(skip))
+
+    def raw_lines(self, offset: int = 0) -> Iterator[tuple[int, bytes]]:
+        """Each line from `offset`, after the offset of its end, for a reader that decodes few."""
+        try:
+            with self._open() as file:
+                file.seek(offset)
+                while line := file.readline(MAX_LINE):
+                    if not self.packed and _is_torn(line):
+                        return
+                    offset += len(line)
+                    yield offset, line
+        except (EOFError, igzip.BadGzipFile, disk.GzipError) as error:
+            raise DamagedJournal(self, f"it does not unpack ({error})") from None
+
+    def decode(self, end: int, line: bytes) -> AnyEvent:
+        """The event in one of `raw_lines`."""
+        try:
+            return _event(line)
+        except (ValueError, RecursionError) as error:
+            raise DamagedJournal(self, f"at byte {end - len(line):,}, {error}") from None
 
     def header(self) -> Opened:
         """Read the first line, and check that it fits the file's name."""
@@ -133,24 +154,6 @@ class Journal:
         if seal := self.seal():
             return seal.whole
         raise DamagedJournal(self, "its seal is missing")
-
-    def _read(self, offset: int, skip: tuple[bytes, ...]) -> Iterator[tuple[int, bytes, AnyEvent]]:
-        try:
-            with self._open() as file:
-                file.seek(offset)
-                while line := file.readline(MAX_LINE):
-                    start, offset = offset, offset + len(line)
-                    if line.startswith(skip) and not _is_torn(line):
-                        continue
-                    try:
-                        event = _event(line)
-                    except (ValueError, RecursionError) as error:
-                        if not self.packed and _is_torn(line):
-                            return
-                        raise DamagedJournal(self, f"at byte {start:,}, {error}") from None
-                    yield offset, line, event
-        except (EOFError, igzip.BadGzipFile, disk.GzipError) as error:
-            raise DamagedJournal(self, f"it does not unpack ({error})") from None
 
     def _open(self) -> IO[bytes]:
         if not self.packed:

@@ -8,7 +8,7 @@ from pymongo import MongoClient
 from pymongo.errors import ConnectionFailure
 
 from archec import Archive, Progress
-from archec.index import mongod, sync
+from archec.index import follower, mongod
 from tests.support.folder import paper
 
 
@@ -50,7 +50,7 @@ def ping(address):
 
 
 def test_a_run_outlives_its_primary(make_folder, members, monkeypatch):
-    monkeypatch.setattr(sync, "SIZE", 100)
+    monkeypatch.setattr(follower, "SIZE", 100)
     folder, killed = make_folder(embedded=True), []
     uri = f"mongodb://{','.join(members)}/archec?replicaSet=test"
     with MongoClient(uri, serverSelectionTimeoutMS=90_000) as client:

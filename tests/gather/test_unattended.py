@@ -105,7 +105,7 @@ def test_the_delay_holds_across_processes_and_redirects(folder, server, listing,
 
 @pytest.mark.parametrize(("stage", "taken"), [("Noting templates", False), ("Indexing", True)])
 def test_a_stop_within_a_snapshot_says_whether_it_is_in(folder, monkeypatch, stage, taken):
-    monkeypatch.setattr("archec.index.sync.SIZE", 5)
+    monkeypatch.setattr("archec.index.follower.SIZE", 5)
     folder.load("2001-01-01", {"abc/1.rdf": "".join(map(paper, range(60)))})
     tarball, stages = folder.tarball("2002-01-01", {"abc/1.rdf": paper("new")}), []
     progress = Progress()

@@ -8,7 +8,7 @@ import bson
 import pytest
 
 from archec import DatabaseError
-from archec.index import apply, sync
+from archec.index import apply, follower
 from archec.store.store import Store
 from tests.support.folder import paper
 from tests.support.pdfs import pdf
@@ -61,7 +61,7 @@ def test_an_index_of_another_store_is_refused_until_it_is_rebuilt(folder):
 
 
 def test_readers_never_see_half_an_index_during_reindex(folder, monkeypatch):
-    monkeypatch.setattr(sync, "SIZE", 10)
+    monkeypatch.setattr(follower, "SIZE", 10)
     folder.load("2001-01-01", papers(100))
     folder.load("2002-01-01", papers(100, "B"))
     rebuilding = threading.Thread(target=folder.archive.reindex)

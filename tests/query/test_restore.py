@@ -109,7 +109,7 @@ def test_a_folder_that_is_not_empty_or_is_in_the_store_is_refused(folder):
 
 
 def test_a_restore_beside_a_gathering_gets_one_whole_snapshot(folder, monkeypatch):
-    monkeypatch.setattr("archec.index.sync.SIZE", 3)
+    monkeypatch.setattr("archec.index.follower.SIZE", 3)
     old, new = ({f"abc/{n}.rdf": paper(f"{kind}{n}") for n in range(3)} for kind in "ab")
     folder.load("2010-01-01", old)
     seen = []

@@ -108,8 +108,8 @@ class Folder:
 
     @property
     def index(self):
-        with self.workspace.reading() as reader:
-            return reader.index
+        with self.workspace.reading(), self.workspace.connected() as connection:
+            return connection.index
 
     def close(self):
         if self._archive:
