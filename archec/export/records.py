@@ -11,6 +11,7 @@ from archec.export import http_headers
 from archec.export.warc_files import WarcFiles
 from archec.model.events import Capture
 from archec.model.outcomes import Hop
+from archec.model.testimony import TIST_FIELD, WITNESS_FIELD
 from archec.query.reader import Reader
 
 SCHEMA = """
@@ -31,7 +32,7 @@ class Records:
         self._reader, self._files, self._db = reader, files, db
 
     def resource(self, uri: str, tist: int, path: str, sha256: str, content_type: str) -> None:
-        """Write bytes that did not come by HTTP, such as a template or a file from FTP."""
+        """Write a template or a source file."""
         place = self._reader.sound(path, sha256)
         self._with_payload("resource", uri, tist, place, sha256, {"Content-Type": content_type})
 
@@ -56,6 +57,7 @@ class Records:
             if http_headers.is_redirect(hop):
                 fields = {"WARC-Truncated": "unspecified"} if http_headers.had_body(hop) else {}
                 head = http_headers.head_of(hop, 0)
+                fields |= _provenance(capture)
                 self._files.write("response", hop.url, capture.fetched, fields, head)
             else:
                 self._content(Hop(hop.url, 0), capture)
@@ -66,20 +68,22 @@ class Records:
 
     def _content(self, hop: Hop, capture: Capture) -> None:
         """Write a version's bytes under one URL, or a revisit record if they are already in."""
-        sha256, fetched = capture.sha256, capture.fetched
+        sha256, fetched, fields = capture.sha256, capture.fetched, _provenance(capture)
         if not (hop.status and http_headers.is_http(hop.url)):
-            self.resource(hop.url, fetched, capture.path, sha256, capture.media.content_type)
+            place = self._reader.sound(capture.path, sha256)
+            fields["Content-Type"] = capture.media.content_type
+            self._with_payload("resource", hop.url, fetched, place, sha256, fields)
             return
         head = http_headers.head_of(hop, capture.size)
         query = "SELECT id, url, fetched FROM payloads WHERE sha256 = ?"
         first = self._db.execute(query, [sha256]).fetchone()
         if first is None:
             place = self._reader.sound(capture.path, sha256)
-            id = self._with_payload("response", hop.url, fetched, place, sha256, {}, head)
+            id = self._with_payload("response", hop.url, fetched, place, sha256, fields, head)
             row = sha256, id, hop.url, fetched
             self._db.execute("INSERT INTO payloads VALUES (?, ?, ?, ?)", row)
         elif first[1:] != (hop.url, fetched):
-            fields = {
+            fields |= {
                 "WARC-Profile": _IDENTICAL,
                 "WARC-Refers-To": first[0],
                 "WARC-Refers-To-Target-URI": first[1],
@@ -103,3 +107,9 @@ class Records:
         with open(place, "rb") as payload:
             size = os.fstat(payload.fileno()).st_size
             return self._files.write(kind, uri, tist, fields, head, payload, size)
+
+
+def _provenance(capture: Capture) -> dict[str, str]:
+    """What `WARC-Date` does not say of a version, and what `import` needs to give it back."""
+    witness = {WITNESS_FIELD: capture.witness} if capture.witness else {}
+    return {TIST_FIELD: str(capture.tist), **witness}

@@ -10,6 +10,7 @@ from archec import paths, tists
 from archec.export import records
 from archec.export.warc_files import WarcFiles
 from archec.formats import registry
+from archec.index.documents import exchange_id
 from archec.model.events import Capture
 from archec.model.media import Media
 from archec.progress import Progress
@@ -109,7 +110,7 @@ class _Exporter:
         until = {item.url: last.tist for item in items if (last := self._manifest.wanted(item))}
         fobis = index.fobis.many(until)
         versions: dict[str, tuple[str, Capture]] = {
-            f"{capture.tist} {url}": (url, capture)
+            exchange_id(url, capture): (url, capture)
             for url, tist in until.items()
             for capture in fobis[url].versions
             if capture.tist <= tist and capture.sha256 not in self._selection.withheld.hashes

@@ -21,6 +21,10 @@ MAX_LINK_LENGTH = 2000
 DEPOSIT_PREFIX = "urn:archec:deposit:"
 """Before a handle, the id of the fobi that takes copies which belong to none of its URLs."""
 
+TIST_FIELD = "ArchEc-Tist"
+WITNESS_FIELD = "ArchEc-Witness"
+"""Headers in ArchEc's WARC export: the tist at which a version is noted, and whom it came from."""
+
 
 def deposit_id(handle: str) -> str:
     return DEPOSIT_PREFIX + handle
