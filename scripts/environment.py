@@ -15,8 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 def requirements() -> list[str]:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     wanted: list[str] = project["dependencies"]
-    # `s3` is small, and a configuration may name a bucket at any time.
-    for extra in ["s3", *os.environ.get("ARCHEC_EXTRAS", "").replace(",", " ").split()]:
+    # These two are small, and any command may turn out to need them.
+    for extra in ["s3", "parquet", *os.environ.get("ARCHEC_EXTRAS", "").replace(",", " ").split()]:
         if extra not in project["optional-dependencies"]:
             sys.exit(f"error: ARCHEC_EXTRAS names {extra!r}, which pyproject.toml does not have.")
         wanted += project["optional-dependencies"][extra]

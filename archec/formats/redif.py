@@ -46,6 +46,7 @@ _WORKS = frozenset(
 )
 _QUOTES = ('""', "''", "“”", "<>")
 _TO_SPACES = bytes(32 if chr(byte).isspace() else byte for byte in range(256))
+_SEVERAL_SPACES = re.compile(b"   *")
 _OVERLAP = 200
 """How much of an oversized template is kept, so that the start of the next one is not cut."""
 
@@ -263,10 +264,7 @@ def _single_spaced(text: str) -> bytes:
     if not text.isascii():
         return " ".join(unicodedata.normalize("NFC", text).split()).encode()
     # The same result, but quicker, since no list of words is made.
-    data = text.encode().translate(_TO_SPACES)
-    while len(shorter := data.replace(b"  ", b" ")) < len(data):
-        data = shorter
-    return data.strip(b" ")
+    return _SEVERAL_SPACES.sub(b" ", text.encode().translate(_TO_SPACES)).strip(b" ")
 
 
 def _kind(template_type: str) -> str:
