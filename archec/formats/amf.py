@@ -59,6 +59,7 @@ def describe(noun: Element) -> Description:
         last_name=last_name,
         emails=xml.values(noun, "email"),
         works=_linked(noun, "isauthorof/*", "iseditorof/*", "haspart/collection"),
+        jel="; ".join(xml.values(noun, "classification")),
     )
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from archec.formats import amf, registry, xml
+from archec.formats import amf, cleaning, registry, xml
 from archec.model.records import Description, Refipo, series_of
 
 XSI = "http://www.w3.org/2001/XMLSchema-instance"
@@ -74,16 +74,12 @@ def _fit(character: re.Match[str]) -> str:
     return _ENTITIES.get(character[0], "\ufffd")
 
 
-def _keywords(about: Description) -> list[str]:
-    return [word.strip() for word in about.keywords.split(";" if ";" in about.keywords else ",")]
-
-
 def _dublin_core(item: Item) -> str:
     about, files = item.about, item.refipos
     return (
         tags("dc:title", about.title)
         + tags("dc:creator", *about.authors)
-        + tags("dc:subject", *_keywords(about))
+        + tags("dc:subject", *cleaning.keywords(about.keywords))
         + tags("dc:description", about.abstract)
         + tags("dc:date", about.date)
         + tags("dc:type", about.kind)
@@ -104,7 +100,7 @@ def _rfc1807(item: Item) -> str:
         + tags("author", *about.authors)
         + tags("date", about.date)
         + tags("other_access", *(f"URL:{file.url}" for file in item.refipos))
-        + tags("keyword", *_keywords(about))
+        + tags("keyword", *cleaning.keywords(about.keywords))
         + tags("series", item.series)
         + tags("abstract", about.abstract)
     )

@@ -8,6 +8,7 @@ HIDDEN = "[hidden]"
 
 _AT = r"(?:@|%40|&#0*64;|&#x0*40;|&commat;|[ ]?[(\[{]at[)\]}][ ]?)"
 _BREAK = r"(?:[ \t]{0,8}\n[ \t]{0,40})?"
+_SPELT_OUT = re.compile(r"[(\[{][aA][tT][)\]}]")
 _SIGN = re.compile(_AT, re.IGNORECASE)
 # `figure@2x.png` is a file's name.
 _DOMAIN = re.compile(
@@ -26,6 +27,8 @@ _FIELD = re.compile(
 
 def hide(text: str) -> str:
     """Replace all that looks like an address, in a time that is linear in the text's length."""
+    if not may_have_one(text):
+        return text
     kept, done = [], 0
     for sign in _SIGN.finditer(text):
         if sign.start() < done or not (domain := _DOMAIN.match(text, sign.end())):
@@ -34,6 +37,13 @@ def hide(text: str) -> str:
             kept += [text[done : local.start()], HIDDEN]
             done = domain.end()
     return "".join([*kept, text[done:]])
+
+
+def may_have_one(text: str) -> bool:
+    """Tell quickly whether `hide` could find an address in a text. Most texts have none."""
+    if "@" in text or "&" in text or "%" in text:
+        return True
+    return ("(" in text or "[" in text or "{" in text) and _SPELT_OUT.search(text) is not None
 
 
 def blank(element: xml.Element) -> None:

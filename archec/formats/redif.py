@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from archec.formats import fileurl
+from archec.formats import cleaning, fileurl
 from archec.formats.charsets import decode_stream
 from archec.formats.urls import UnusableUrl
 from archec.model.records import (
@@ -78,7 +78,7 @@ def fields(text: str) -> list[Field]:
 
 
 def describe(text: str) -> Description:
-    """Read what a stored template says."""
+    """Read what a stored template says, with its titles, names and prose cleaned."""
     values: dict[str, list[str]] = {}
     works = []
     for name, value in fields(text):
@@ -93,19 +93,24 @@ def describe(text: str) -> Description:
     def every(name: str) -> tuple[str, ...]:
         return tuple(" ".join(value.split()) for value in values.get(name, ()))
 
+    def prose(*names: str) -> str:
+        return next((cleaning.text(values[name][0]) for name in names if name in values), "")
+
+    people = values.get("author-name") or values.get("editor-name", [])
     return Description(
         kind=_kind(first("template-type")),
-        title=first("title", "name-full", "name", "primary-name"),
-        authors=every("author-name") or every("editor-name"),
-        abstract=first("abstract", "description"),
+        title=prose("title", "name-full", "name", "primary-name"),
+        authors=tuple(map(cleaning.text, people)),
+        abstract=prose("abstract", "description"),
         date=first("creation-date", "year", "revision-date"),
-        keywords=first("keywords"),
+        keywords="; ".join(map(cleaning.text, values.get("keywords", ()))),
         homepage=first("url", "homepage", "primary-homepage"),
         short_id=first("short-id"),
-        first_name=first("name-first"),
-        last_name=first("name-last"),
+        first_name=prose("name-first"),
+        last_name=prose("name-last"),
         emails=every("email"),
         works=tuple(map(normalize_handle, works)),
+        jel="; ".join(every("classification-jel")),
     )
 
 

@@ -5,11 +5,20 @@ The XML formats are imported when they are needed, so that reading ReDIF does no
 
 from collections.abc import Iterable, Iterator
 
-from archec.formats import redif
+from archec.formats import cleaning, redif
 from archec.formats.geneva import unblessed
 from archec.model.records import Description, Problem, Template
 
-__all__ = ["AMF_SUFFIX", "OAI_SUFFIX", "describe", "is_metadata", "is_redif", "read", "unblessed"]
+__all__ = [
+    "AMF_SUFFIX",
+    "OAI_SUFFIX",
+    "describe",
+    "describe_xml",
+    "is_metadata",
+    "is_redif",
+    "read",
+    "unblessed",
+]
 
 AMF_SUFFIX = ".amf.xml"
 OAI_SUFFIX = ".oai.xml"
@@ -35,9 +44,12 @@ def is_redif(text: str) -> bool:
 
 
 def describe(text: str) -> Description:
-    """Read what a stored template of any format says."""
-    if is_redif(text):
-        return redif.describe(text)
+    """Read what a stored template of any format says, with its titles, names and prose cleaned."""
+    return redif.describe(text) if is_redif(text) else describe_xml(text).with_prose(cleaning.text)
+
+
+def describe_xml(text: str) -> Description:
+    """Read what a stored XML template says, as it is written."""
     from archec.formats import amf, oai, xml
 
     element, _ = xml.parse(text)

@@ -1,100 +1,165 @@
-"""The catalogue: titles, authors and people, for searching. Like the index, it is only a cache.
+"""The search catalogue: the words of every version of every template, and people's names.
 
-It is an SQLite file beside the index and no collection in it, so that its many keys take none of
-the memory in which MongoDB keeps what a gathering needs.
+Like the index, it is only a cache. It is an SQLite file beside the index and no collection in it,
+so that its many keys take none of the memory in which MongoDB keeps what a gathering needs.
 """
 
 import hashlib
-import re
+import json
 import sqlite3
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from archec.config import Config
-from archec.errors import DatabaseError, UsageError
+from archec.errors import DatabaseError
+from archec.formats import cleaning
 from archec.index.location import index_folder
+from archec.index.search_words import expression, folded
 from archec.model.records import Description
 from archec.store.store import Store
+from archec.tists import NEVER
 
-MAX_MATCHES = 2000
-MAX_WORDS = 40
-
-_VERSION = 1
-_LONGEST_FIELD = 10_000
-_SHORTEST_PREFIX = 3
+_VERSION = 2
+# A wording is what a template said from one tist until another, as far as a search can tell.
+# `words` keeps no copy of the text, so it cannot drop a row. One whose wording is gone is never
+# found again, since a number is never given out twice.
 _SCHEMA = """
 PRAGMA journal_mode = WAL;
-CREATE TABLE IF NOT EXISTS settled (one PRIMARY KEY, tist);
-CREATE TABLE IF NOT EXISTS entries (number INTEGER PRIMARY KEY, handle UNIQUE, stamp);
+CREATE TABLE IF NOT EXISTS settled (one PRIMARY KEY, tist, basis);
+CREATE TABLE IF NOT EXISTS entries (handle PRIMARY KEY, stamp) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS unread ON entries (handle) WHERE stamp = '';
-CREATE VIRTUAL TABLE IF NOT EXISTS words USING fts5(title, authors);
+CREATE TABLE IF NOT EXISTS wordings (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, handle, since, until, digest
+);
+CREATE INDEX IF NOT EXISTS wordings_by_handle ON wordings (handle);
+CREATE VIRTUAL TABLE IF NOT EXISTS words USING fts5(
+    title, authors, keywords, jel, abstract, content = ''
+);
 CREATE TABLE IF NOT EXISTS people (handle, last, first, email);
 CREATE INDEX IF NOT EXISTS by_handle ON people (handle);
 CREATE INDEX IF NOT EXISTS by_last ON people (last, first);
 CREATE INDEX IF NOT EXISTS by_first ON people (first);
 CREATE INDEX IF NOT EXISTS by_email ON people (email);
 """
+_SEARCH = """
+SELECT handle, since, is_former FROM (
+    SELECT handle, since, until <= :at AS is_former, bm25(words, 10, 6, 4, 4, 1) AS score
+    FROM words CROSS JOIN wordings ON number = words.rowid
+    WHERE words MATCH :words AND since <= :at AND (
+        :all
+        OR handle IN (SELECT value FROM json_each(:handles))
+        OR EXISTS (SELECT 1 FROM json_each(:prefixes) WHERE instr(handle, value) = 1)
+    )
+    ORDER BY words.rowid DESC LIMIT :most
+) ORDER BY is_former, score, handle, since DESC
+"""
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _LAST = "\U0010ffff"
-_PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe"})
-_MARKS = re.compile("[\u0300-\u036f]")
+
+
+class DamagedCatalogue(DatabaseError):
+    """The file was damaged and has been removed, so the next try starts a new one."""
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
+    """All that the catalogue needs of one template."""
+
     handle: str
     stamp: str
-    """Changes with the template. It is empty if the template could not be read."""
-    about: Description
+    """Changes with the template. It is empty if some version could not be read."""
+    versions: Sequence[tuple[int, Description]]
+    """Each version's tist and what it says, oldest first."""
     live: bool
 
 
+@dataclass(frozen=True)
+class Within:
+    """The templates to search: these handles, and those that start with one of the prefixes."""
+
+    handles: Collection[str]
+    prefixes: Collection[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    handle: str
+    since: int
+    """The tist of the first version that was worded so."""
+    is_former: bool
+    """The template had other words by the time that was asked for."""
+
+
 class Catalogue:
+    """One store's catalogue. Each call opens the file anew, so threads and processes share it."""
+
     def __init__(self, config: Config, store: Store, stack: ExitStack) -> None:
         name = hashlib.sha256(f"{store.id} {store.root}".encode(errors="replace")).hexdigest()[:16]
         self.path = index_folder(config, store, stack) / f"catalogue-{_VERSION}-{name}.sqlite"
 
-    def prepare(self) -> int:
-        """Make the file if need be. Returns the tist up to which all that was learnt is in it."""
+    def prepare(self, basis: str) -> int:
+        """Make the file if need be, and return the tist up to which it has all that was learnt.
+
+        `basis` names the settings under which templates are read. If it changed, that tist is 0.
+        """
         self.path.parent.mkdir(parents=True, exist_ok=True)
+        self._remove(self.path.with_name(self.path.name.replace(f"-{_VERSION}-", "-1-")))
         with self._opened("rwc") as db:
             db.executescript(_SCHEMA)
-            return int(db.execute("SELECT coalesce(max(tist), 0) FROM settled").fetchone()[0])
+            query = "SELECT coalesce(max(tist), 0) FROM settled WHERE basis = ?"
+            return int(db.execute(query, [basis]).fetchone()[0])
 
     def stamps(self, handles: Sequence[str]) -> dict[str, str]:
+        """Look up the stamps with which these templates were entered."""
         with self._opened() as db:
-            marks = ",".join("?" * len(handles))
-            query = f"SELECT handle, stamp FROM entries WHERE handle IN ({marks})"
-            return dict(db.execute(query, handles))
+            query = "SELECT handle, stamp FROM json_each(?) CROSS JOIN entries ON handle = value"
+            return dict(db.execute(query, [json.dumps(handles)]))
 
     def unread(self) -> list[str]:
+        """List the templates of which some version could not be read last time."""
         with self._opened() as db:
             return [row[0] for row in db.execute("SELECT handle FROM entries WHERE stamp = ''")]
 
-    def put(self, entries: Sequence[Entry], settled: int) -> None:
+    def put(self, entries: Sequence[Entry], settled: int, basis: str) -> None:
+        """Enter templates anew, and note the tist up to which the catalogue is now whole."""
         with self._opened() as db, db:
+            db.execute("REPLACE INTO settled VALUES (1, ?, ?)", [settled, basis])
             for entry in entries:
-                _put(db, entry)
-            db.execute("REPLACE INTO settled VALUES (1, ?)", [settled])
+                db.execute("REPLACE INTO entries VALUES (?, ?)", [entry.handle, entry.stamp])
+                _put_wordings(db, entry)
+                _put_person(db, entry)
 
-    def search(self, text: str) -> list[str]:
-        """Handles that have all the words, the best first: of the latest `MAX_MATCHES` that do."""
-        if not (expression := _expression(text)):
-            return []
-        query = """
-            SELECT handle FROM (
-                SELECT rowid, rank FROM words WHERE words MATCH ? ORDER BY rowid DESC LIMIT ?
-            ) AS found CROSS JOIN entries ON number = found.rowid ORDER BY rank, handle
+    def search(
+        self, text: str, at: int = NEVER, within: Within | None = None, most: int = -1
+    ) -> Generator[Match, None, None]:
+        """List the wordings up to `at` that have all the words, the best first.
+
+        Those with all the words in the title and the authors come first, and come again among the
+        rest. With `most`, only that many of each sort are ranked: those entered last.
         """
+        if not (words := expression(text)):
+            return
+        values = {
+            "at": min(at, NEVER - 1),
+            "most": most,
+            "all": within is None,
+            "handles": json.dumps(list(within.handles if within else ())),
+            "prefixes": json.dumps(list(within.prefixes if within else ())),
+        }
         with self._opened() as db:
-            return [row[0] for row in db.execute(query, [expression, MAX_MATCHES])]
+            for wanted in (f"{{title authors}}: ({words})", words):
+                rows = db.execute(_SEARCH, values | {"words": wanted})
+                for handle, since, is_former in rows:
+                    yield Match(handle=handle, since=since, is_former=bool(is_former))
 
     def people(self, last: str, first: str, email: str, handle: str, limit: int) -> list[str]:
-        """Those who fit all that is given. `first` is a prefix, and so is `last` before a `*`."""
-        last, first, email = _folded(last), _folded(first).rstrip("*"), email and _hashed(email)
+        """Find the people who fit all that is given.
+
+        `first` is a prefix, and so is `last` if it ends in `*`.
+        """
+        last, first, email = folded(last), folded(first).rstrip("*"), email and _hashed(email)
         stem = last.rstrip("*")
         ranges = {
             "last": (stem, stem if stem == last else stem + _LAST),
@@ -107,6 +172,7 @@ class Catalogue:
         where = " AND ".join(f"{column} BETWEEN ? AND ?" for column in given)
         values = [end for ends in given.values() for end in ends]
         with self._opened() as db:
+            # The plus keeps SQLite from scanning the index of handles to make them distinct.
             query = f"SELECT DISTINCT +handle FROM people WHERE {where} LIMIT ?"
             return sorted(row[0] for row in db.execute(query, [*values, limit]))
 
@@ -118,47 +184,58 @@ class Catalogue:
                 db.execute("PRAGMA synchronous = NORMAL")
                 yield db
         except sqlite3.DatabaseError as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
-                for ending in ("", "-wal", "-shm"):
-                    Path(f"{self.path}{ending}").unlink(missing_ok=True)
-            raise DatabaseError(f"the search catalogue {self.path} failed: {error}.") from error
+            message = f"the search catalogue {self.path} failed: {error}."
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF not in _DAMAGE:
+                raise DatabaseError(message) from error
+            self._remove(self.path)
+            raise DamagedCatalogue(f"{message} It will be made anew.") from error
+
+    @staticmethod
+    def _remove(path: Path) -> None:
+        for ending in ("", "-wal", "-shm"):
+            Path(f"{path}{ending}").unlink(missing_ok=True)
 
 
-def _put(db: sqlite3.Connection, entry: Entry) -> None:
-    about = entry.about
-    upsert = "INSERT INTO entries (handle, stamp) VALUES (?, ?) ON CONFLICT (handle) DO UPDATE "
-    db.execute(upsert + "SET stamp = excluded.stamp", [entry.handle, entry.stamp])
-    db.execute(
-        "REPLACE INTO words (rowid, title, authors) "
-        "VALUES ((SELECT number FROM entries WHERE handle = ?), ?, ?)",
-        [entry.handle, _folded(about.title), _folded("; ".join(about.authors))],
-    )
+def _put_wordings(db: sqlite3.Connection, entry: Entry) -> None:
+    """Replace a template's wordings. One that is there already keeps its row of words."""
+    wordings: list[tuple[int, list[str]]] = []
+    for tist, about in entry.versions:
+        columns = _columns(about)
+        if not wordings or wordings[-1][1] != columns:
+            wordings.append((tist, columns))
+    query = "SELECT digest, number FROM wordings WHERE handle = ?"
+    if known := dict(db.execute(query, [entry.handle])):
+        db.execute("DELETE FROM wordings WHERE handle = ?", [entry.handle])
+    for position, (since, columns) in enumerate(wordings, 1):
+        until = wordings[position][0] if position < len(wordings) else NEVER
+        digest = hashlib.sha256("\0".join(columns).encode()).digest()[:8]
+        number = known.pop(digest, None)
+        row = [number, entry.handle, since, until, digest]
+        added = db.execute("INSERT INTO wordings VALUES (?, ?, ?, ?, ?)", row)
+        if number is None:
+            db.execute(
+                "INSERT INTO words (rowid, title, authors, keywords, jel, abstract) "
+                "VALUES (?, ?, ?, ?, ?, ?)",
+                [added.lastrowid, *columns],
+            )
+
+
+def _columns(about: Description) -> list[str]:
+    codes = cleaning.jel_codes(about.jel)
+    # A search for E3 also finds E31.
+    jel = " ".join(dict.fromkeys([*codes, *(code[:2] for code in codes)]))
+    texts = about.title, "; ".join(about.authors), about.keywords, jel, about.abstract
+    return [folded(text) for text in texts]
+
+
+def _put_person(db: sqlite3.Connection, entry: Entry) -> None:
     db.execute("DELETE FROM people WHERE handle = ?", [entry.handle])
-    if about.kind == "person" and entry.live:
+    about = entry.versions[-1][1] if entry.versions else None
+    if about and about.kind == "person" and entry.live:
         first, _, last = about.title.rpartition(" ")
-        names = _folded(about.last_name or last), _folded(about.first_name or first)
+        names = folded(about.last_name or last), folded(about.first_name or first)
         rows = ([entry.handle, *names, _hashed(email)] for email in about.emails or [""])
         db.executemany("INSERT INTO people VALUES (?, ?, ?, ?)", rows)
-
-
-def _expression(text: str) -> str:
-    """Words, "phrases" and prefix*. Nothing else of the text is syntax."""
-    terms = []
-    for part in re.findall(r'"[^"]*"|[^\s"]+', _folded(text)):
-        if words := re.findall(r"[^\W_]+", part):
-            is_prefix = part.endswith("*") and len(words[-1]) >= _SHORTEST_PREFIX
-            terms.append(f'"{" ".join(words)}"' + "*" * is_prefix)
-    if len(" ".join(terms).split()) > MAX_WORDS:
-        raise UsageError(f"a search may have {MAX_WORDS} words at most.")
-    return " ".join(terms)
-
-
-def _folded(text: str) -> str:
-    """Without case, accents or extra space."""
-    text = " ".join(text[:_LONGEST_FIELD].split()).casefold()
-    if text.isascii():
-        return text
-    return _MARKS.sub("", unicodedata.normalize("NFKD", text)).translate(_PLAIN_LETTERS)
 
 
 def _hashed(email: str) -> str:

@@ -1,6 +1,7 @@
 """What every metadata format is read into."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import msgspec
 
@@ -65,6 +66,20 @@ class Description:
     emails: tuple[str, ...] = ()
     works: tuple[str, ...] = ()
     """Handles of a person's works, or of a channel's series."""
+    jel: str = ""
+    """A work's JEL codes, as written."""
+
+    def with_prose(self, change: Callable[[str], str]) -> "Description":
+        """Make a copy in which the title, the names and all other prose went through `change`."""
+        return replace(
+            self,
+            title=change(self.title),
+            authors=tuple(map(change, self.authors)),
+            abstract=change(self.abstract),
+            keywords=change(self.keywords),
+            first_name=change(self.first_name),
+            last_name=change(self.last_name),
+        )
 
 
 def normalize_handle(handle: str) -> str:

@@ -62,7 +62,11 @@ class Reader:
 
     def describe(self, tobi: Tobi, tist: int = tists.NEVER) -> Description:
         """Read what a template said at `tist`, or in its first version if that came later."""
-        return registry.describe(self.text(tobi.version_at(tist) or tobi.states[0]))
+        return registry.describe(self.template(tobi, tobi.version_at(tist) or tobi.states[0]))
+
+    def template(self, tobi: Tobi, state: State) -> str:
+        """Read one version of a template for a person to see."""
+        return self.text(state)
 
     def text(self, state: State) -> str:
         """Read one version of a template, and check it against its hash."""
