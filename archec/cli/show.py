@@ -23,14 +23,15 @@ _HOLDINGS = {
 
 @click.command("show")
 @click.argument("id")
+@common.at
 @common.as_json
 @common.conf
-def command(id: str, as_json: bool, conf: Path | None) -> None:
+def command(id: str, at: str | None, as_json: bool, conf: Path | None) -> None:
     """Summarize a template or file. ID is a handle, a short-id or a URL."""
     with common.opened(conf) as archive:
         from archec.query.obis import FileInfo  # Not earlier: it loads MongoDB's driver.
 
-        info = archive.show(id)
+        info = archive.show(id, at=at)
     if as_json:
         output.say(output.to_json(info))
     else:

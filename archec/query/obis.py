@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from archec import tists
 from archec.errors import NotFoundError
 from archec.index.documents import Fobi, Holding, Tobi
 from archec.index.lookup import fobis_named_by
 from archec.model import timeline
 from archec.model.events import Capture, Incidence, State
+from archec.model.media import Media
 from archec.model.testimony import deposit_id
 from archec.query.reader import Reader
 
@@ -84,25 +87,51 @@ class TemplateInfo:
     files: tuple[FileInfo, ...]
 
 
-def show(reader: Reader, id: str) -> TemplateInfo | FileInfo:
-    """Summarise a template with its files, or one file."""
+def show(reader: Reader, id: str, at: tists.Time | None = None) -> TemplateInfo | FileInfo:
+    """Summarise a template with its files, or one file, as far as they were known at `at`."""
     obi = reader.find(id)
     if isinstance(obi, Fobi):
-        return file_info(obi)
-    state, about = obi.version_at(tists.NEVER), reader.describe(obi)
-    assert state
+        return file_info(_as_of(obi, tists.NEVER if at is None else tists.parse(at)))
+    tist = tists.NEVER if at is None else reader.moment(at).tist
+    state, about = template_version(obi, tist), reader.describe(obi, tist)
+    states = [entry for entry in obi.states if entry.tist <= tist]
+    fobis = fobis_named_by(reader.index, urls_in(obi, state)).values()
     return TemplateInfo(
         handle=obi.id,
         kind=about.kind,
         title=about.title,
         authors=about.authors,
         date=about.date,
-        versions=len(obi.tists),
+        versions=sum(bool(entry.path) for entry in states),
         found=obi.found,
-        lost=None if obi.live else obi.lost[-1],
+        lost=None if states[-1].path else states[-1].tist,
         path=state.path,
-        files=tuple(map(file_info, fobis_named_by(reader.index, urls_in(obi, state)).values())),
+        files=tuple(file_info(_as_of(fobi, tist)) for fobi in fobis),
     )
+
+
+def template_version(tobi: Tobi, tist: int) -> State:
+    """Find a template's last version up to `tist`, or say from when it is held."""
+    if state := tobi.version_at(tist):
+        return state
+    raise NotFoundError(f"{tobi.id} is held only from {tists.show(tobi.states[0].tist)} on.")
+
+
+def _as_of(fobi: Fobi, tist: int) -> Fobi:
+    """Cut a fobi back to what was known at `tist`. Of its tries, only the last is known at all."""
+    captures = tuple(capture for capture in fobi.captures if capture.tist <= tist)
+    if captures == fobi.captures and fobi.checked <= tist:
+        return fobi
+    last = next((capture for capture in reversed(captures) if capture.path), None)
+    if last is None:
+        was_tried = 0 < fobi.checked <= tist or any(missed <= tist for missed in fobi.missed)
+        holding = Holding.MISSING if was_tried else Holding.UNTRIED
+    elif last.media is Media.HTML:
+        holding = Holding.LINKED if last.link else Holding.PAGE
+    else:
+        holding = Holding.HELD if captures[-1].path else Holding.LOST
+    then = replace(fobi.with_captures(captures), holding=holding, link=last.link if last else "")
+    return then if fobi.checked <= tist else replace(then, checked=0, outcome=None, reason="")
 
 
 def file_info(fobi: Fobi) -> FileInfo:

@@ -2,8 +2,7 @@ import shutil
 
 import pytest
 
-from archec.index import catalogue
-from archec.web import search_indexer
+from archec.query import catalogue_sync
 from archec.web.pages import search
 from tests.support.folder import paper
 from tests.web.support import GONE, MOVED, REVISED, TWIN, item, room, text_of
@@ -49,19 +48,18 @@ def test_many_matches_come_in_pages_and_are_cut(client, monkeypatch):
     pages = [client.listed(f"/search?q=muller&page={number}") for number in (1, 2, 3)]
     assert [len(page) for page in pages] == [10, 7, 0]
     assert len({*pages[0], *pages[1]}) == 17
-    for module in (search, catalogue):
-        monkeypatch.setattr(module, "MAX_MATCHES", 5)
+    monkeypatch.setattr(search, "MAX_MATCHES", 5)
     assert "best of the latest 5" in client.get("/search?q=muller").text
 
 
 def test_catalogue_follows_gatherings_and_outlives_a_reindex(folder, monkeypatch):
-    monkeypatch.setattr(search_indexer, "BATCH", 2)
+    monkeypatch.setattr(catalogue_sync, "BATCH", 2)
     files = {f"abc/wpaper/{n}.rdf": paper(n, title="Apples") for n in range(1, 6)}
     folder.load("2020-01-01", files)
     with room(folder) as client:
         assert len(client.found("apples")) == 5
         folder.load("2021-01-01", files | {"abc/wpaper/1.rdf": paper(1, title="Pears")})
-        assert (client.found("pears"), len(client.found("apples"))) == ([REVISED], 4)
+        assert (client.found("pears"), client.found("apples")[4:]) == ([REVISED], [REVISED])
         folder.archive.reindex()
         folder.load("2019-01-01", {"abc/wpaper/0.rdf": paper(0, title="Quinces")})
         assert client.found("quinces") == ["RePEc:abc:wpaper:0"]

@@ -52,6 +52,7 @@ def _words(context: RequestContext, query: str) -> Response:
         hits=list(searches.hits(reader, shown, tist, withheld, context.app.workspace.progress)),
         total=len(matches),
         is_cut=len(set(found)) >= MAX_MATCHES,
+        most=MAX_MATCHES,
         is_level=is_level,
         number=number,
         more=len(matches) > number * ON_A_PAGE,
