@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from archec.query.differences import Change
     from archec.query.manifest import RestoreSummary
     from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
+    from archec.query.search import SearchHit
     from archec.query.status import Coverage, HostFailures, RunInfo, Status
 
 __all__ = [
@@ -55,6 +56,7 @@ __all__ = [
     "ReplicateSummary",
     "RestoreSummary",
     "RunInfo",
+    "SearchHit",
     "SourceError",
     "SourceSummary",
     "Status",
@@ -70,7 +72,7 @@ __all__ = [
 
 _HOMES = (
     *("api", "custody.results", "gather.summary", "mirror.results"),
-    *("query.obis", "query.status"),
+    *("query.obis", "query.search", "query.status"),
 )
 
 

@@ -4,8 +4,9 @@ import os
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from archec import tists
 from archec.config import resolve
@@ -24,6 +25,9 @@ from archec.store.store import Store
 from archec.tists import Time
 from archec.units import parse_duration
 from archec.workspace import Workspace
+
+if TYPE_CHECKING:
+    from archec.query.search import SearchHit
 
 StrPath = str | os.PathLike[str]
 
@@ -129,9 +133,46 @@ class Archive:
         with self._workspace.reading() as reader:
             return reader.moment(at).snapshot
 
-    def show(self, id: str) -> TemplateInfo | FileInfo:
+    def search(
+        self,
+        words: str,
+        *,
+        at: Time | None = None,
+        only: str | Iterable[str] = (),
+        limit: int = 50,
+        include_withheld: bool = False,
+    ) -> "list[SearchHit]":
+        """The templates that have, or once had, all the words, the best first. 0 is no limit."""
+        from archec.index.catalogue import Catalogue
+        from archec.query.search import search
+        from archec.query.withheld import Withheld, in_force
+
+        config, progress = self._workspace.config, self._workspace.progress
+        with self._workspace.reading() as reader, ExitStack() as stack:
+            withheld = Withheld() if include_withheld else in_force(reader.index)
+            catalogue = Catalogue(config, reader.store, stack)
+            return search(reader, catalogue, words, at, _several(only), limit, withheld, progress)
+
+    def cite(
+        self,
+        id: str,
+        format: str = "bibtex",
+        *,
+        at: Time | None = None,
+        include_withheld: bool = False,
+    ) -> str:
+        """A citation of the version at `at`, with its date and hash: "bibtex", "ris" or "csl"."""
+        from archec.query.citations import cite
+        from archec.query.withheld import Withheld, in_force
+
         with self._workspace.reading() as reader:
-            return obis.show(reader, id)
+            withheld = Withheld() if include_withheld else in_force(reader.index)
+            return cite(reader, id, at, format, withheld)
+
+    def show(self, id: str, *, at: Time | None = None) -> TemplateInfo | FileInfo:
+        """A summary of a template with its files, or of one file, as of `at`."""
+        with self._workspace.reading() as reader:
+            return obis.show(reader, id, at)
 
     def cat(self, id: str, *, at: Time | None = None) -> Version:
         """A template or file as of `at`, or its last copy if it was lost by then."""
@@ -146,14 +187,20 @@ class Archive:
     def diff(self, old: Time, new: Time, *, only: str | Iterable[str] = ()) -> Iterator[Change]:
         """The templates and files that differ between two times."""
         with self._workspace.reading() as reader:
-            span = reader.moment(old).tist, reader.moment(new).tist
+            span = differences.span(reader, old, new)
             yield from differences.changes(reader, *span, _several(only))
 
-    def diff_text(self, old: Time, new: Time, id: str) -> str:
-        """A unified diff of one template, or of the text in one file."""
+    def diff_text(self, old: Time | None = None, new: Time | None = None, id: str = "") -> str:
+        """A unified diff of one template, or of the text in one file.
+
+        Without the times, as in `diff_text(id=…)`, it compares the last two versions.
+        """
+        if (old is None) != (new is None):
+            raise UsageError("give two times, or none.")
         with self._workspace.reading() as reader:
-            span = reader.moment(old).tist, reader.moment(new).tist
-            return differences.text_diff(reader, id, *span)
+            if old is None or new is None:
+                return differences.text_diff(reader, id, *differences.last_two(reader, id))
+            return differences.text_diff(reader, id, tists.parse(old), tists.parse(new))
 
     def status(self) -> Status:
         with self._workspace.reading() as reader:

@@ -11,6 +11,7 @@ import click
 
 from archec.cli import (
     cat,
+    cite,
     demo,
     diff,
     export,
@@ -24,6 +25,7 @@ from archec.cli import (
     replicate,
     restore,
     runs,
+    search,
     serve,
     show,
     status,
@@ -36,7 +38,7 @@ from archec.version import __version__
 from archec.workers import spare_the_collector
 
 _COMMANDS = (
-    *(gather, mirror, restore, show, cat, history, diff, status, runs),
+    *(gather, mirror, restore, search, show, cat, cite, history, diff, status, runs),
     *(withhold, verify, replicate, reindex, export, serve, notify, init, install_mongodb, demo),
 )
 

@@ -76,7 +76,11 @@ def _say_difference(
     from archec.query import differences
 
     with common.workspace_of(archive).reading() as reader:
-        span = differences.span(reader, *times) if times else differences.last_two(reader, id)
+        span = (
+            differences.last_two(reader, id)
+            if times is None
+            else (tists.parse(times[0]), tists.parse(times[1]))
+        )
         labels = {differences.label(reader.find(id), tist) for tist in span}
     text, snapshots = archive.diff_text(*span, id), _snapshots(archive, span)
     if as_json:

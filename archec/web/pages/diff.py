@@ -2,10 +2,11 @@
 
 from starlette.responses import Response
 
-from archec import texts, tists
+from archec import tists
 from archec.errors import NotFoundError
 from archec.index.documents import Fobi, Tobi
 from archec.model import timeline
+from archec.query.differences import file_text
 from archec.web import text_diff
 from archec.web.pages.timelines import Step, steps_of
 from archec.web.render import page
@@ -56,6 +57,6 @@ def _text(context: RequestContext, obi: Tobi | Fobi, step: Step) -> str | None:
         return context.template(next(state for state in obi.states if state.tist == step.tist))
     assert step.capture
     location = context.reader.sound(step.capture.path, step.capture.sha256)
-    text = context.app.extractors.submit(texts.extract, location, step.capture.media).result()
+    text = context.app.extractors.submit(file_text, location, step.capture.media).result()
     # Hidden before the comparison, which would cut an address into words.
     return text and context.hide_emails(text)
