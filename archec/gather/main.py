@@ -16,6 +16,7 @@ from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
 from archec.gather.snapshot import dates
 from archec.gather.summary import GatherSummary, summarize
+from archec.runs import pauses
 from archec.runs.writer import Writer, writing_run
 from archec.sources import tarball
 from archec.sources.directory import Directory
@@ -132,6 +133,7 @@ def _mirror(workspace: Workspace, options: Options, stop: Callable[[], bool]) ->
     config, progress = workspace.config, workspace.progress
     # A pass over all of RePEc outlasts a night, and the full texts need their share of it.
     half = replace(options, deadline=options.deadline and (time.monotonic() + options.deadline) / 2)
+    pauses.restore_if_deleted(config, workspace.reading)
     # A second night's run should exit 4 before it asks anything of any server.
     with workspace.store_to_write().writing("gather"):
         summary = mirror(config, progress, stop=lambda: bool(half.ending(stop)))

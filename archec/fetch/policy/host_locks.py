@@ -19,6 +19,9 @@ from functools import cache
 from pathlib import Path
 
 from archec import locks
+from archec.units import DAY
+
+LONGEST_PAUSE = 7 * DAY
 
 _STAMP_SIZE = 80
 

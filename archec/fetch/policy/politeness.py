@@ -13,17 +13,15 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from archec.fetch.jobs import Setup
-from archec.fetch.policy.host_locks import HostFiles, LockFile
+from archec.fetch.policy.host_locks import LONGEST_PAUSE, HostFiles, LockFile
 from archec.fetch.policy.hosts import HostSettings
 from archec.fetch.policy.limits import PrioritySemaphore, affordable_connections
 from archec.fetch.response import Failure
 from archec.model.outcomes import Outcome
-from archec.units import DAY
 
 PATIENCE = 100
 """The longest pause, in seconds, that is worth waiting for when there is nothing else to do."""
 
-_LONGEST_PAUSE = 7 * DAY
 # In delays, for a server that says "too many requests" and no more.
 _UNSTATED_PAUSE = 10
 # With a longer delay, a connection is not kept open from one request to the next.
@@ -86,7 +84,7 @@ class HostThrottle:
         return max(self.own_delay, self.asked_delay)
 
     def pause(self, seconds: float) -> None:
-        self.files.pause_until(time.time() + min(seconds, _LONGEST_PAUSE))
+        self.files.pause_until(time.time() + min(seconds, LONGEST_PAUSE))
 
     def back_off(self, seconds: float) -> None:
         """Pause because the server asked for it. 0 means that it did not say for how long."""

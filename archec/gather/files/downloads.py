@@ -22,6 +22,7 @@ from archec.index.documents import Fobi
 from archec.index.lookup import fobis_of, fobis_selected
 from archec.model.events import Ending, HostLeft
 from archec.model.outcomes import Effect
+from archec.runs import pauses
 from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.sources.directory import Directory
@@ -153,8 +154,10 @@ class Fetching:
                 Crawl(setup, folder, executor, shares) as crawl,
             ):
                 writer.report.progress.stage("Fetching", jobs)
+                pauses.restore(config, writer.index)
                 crawl.start(self._until_stopped(plan.jobs()), config.min_free_space)
                 self._follow(crawl)
+            pauses.record(writer)
         return found
 
     def _follow(self, crawl: Crawl) -> None:
