@@ -12,6 +12,7 @@ from archec.config.settings import (
     ServeConfig,
     SourceConfig,
     SourceKind,
+    WebArchiveConfig,
 )
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "ServeConfig",
     "SourceConfig",
     "SourceKind",
+    "WebArchiveConfig",
     "load",
     "resolve",
 ]

@@ -11,7 +11,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from archec.config.settings import Config, HostConfig, SourceConfig, host_key
+from archec.config.settings import Config, HostConfig, SourceConfig, WebArchiveConfig, host_key
 from archec.errors import UsageError
 from archec.formats import urls
 from archec.formats.charsets import decode
@@ -19,6 +19,7 @@ from archec.formats.charsets import decode
 MAX_SIZE = 16 * 2**20
 
 _STORE_MARKER = "archec.json"
+_MAX_ARCHIVE_NAME = 64
 _PLAIN = {
     bool: "true or false, without quotes",
     int: "a whole number, without quotes",
@@ -193,6 +194,7 @@ def _check(config: Config) -> None:
     if config.mongodb_uri and not config.mongodb_uri.startswith(("mongodb://", "mongodb+srv://")):
         raise ValueError("mongodb_uri must start with mongodb:// or mongodb+srv://")
     _check_sources(config.sources)
+    _check_web_archives(config.web_archives)
 
 
 def _check_hosts(names: Iterable[str]) -> None:
@@ -220,3 +222,21 @@ def _check_sources(sources: Sequence[SourceConfig]) -> None:
             urls.normalize(source.url)
         except urls.UnusableUrl as error:
             raise ValueError(f"the url of source {source.name!r} is unusable: {error}") from None
+
+
+def _check_web_archives(archives: Sequence[WebArchiveConfig]) -> None:
+    names = [archive.name for archive in archives]
+    for archive in archives:
+        if len(archive.name) > _MAX_ARCHIVE_NAME or not archive.name.isprintable():
+            raise ValueError(
+                f"a web archive's name may have at most {_MAX_ARCHIVE_NAME} printable characters"
+            )
+        if names.count(archive.name) > 1:
+            raise ValueError(f"two web archives are named {archive.name!r}")
+        where = f"the url of web archive {archive.name!r}"
+        try:
+            url = urls.normalize(archive.url)
+        except urls.UnusableUrl as error:
+            raise ValueError(f"{where} is unusable: {error}") from None
+        if not url.startswith("http") or "?" in url:
+            raise ValueError(f"{where} must start with http:// or https://, and have no query")

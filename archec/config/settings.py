@@ -66,6 +66,22 @@ class SourceConfig:
     sets: tuple[str, ...] = ()
 
 
+class WebArchiveKind(StrEnum):
+    WAYBACK = "wayback"
+    PYWB = "pywb"
+
+
+@dataclass(frozen=True)
+class WebArchiveConfig:
+    """A web archive that `recover` may ask."""
+
+    name: str
+    """Stands as the witness of its captures."""
+    kind: WebArchiveKind
+    url: str
+    """The root of the Wayback Machine, or of one collection of pywb."""
+
+
 class Access(StrEnum):
     """Which full texts the reading room gives to a reader without the token."""
 
@@ -105,6 +121,7 @@ class Config:
     fetch: FetchConfig = FetchConfig()
     sources: tuple[SourceConfig, ...] = ()
     serve: ServeConfig = ServeConfig()
+    web_archives: tuple[WebArchiveConfig, ...] = ()
 
     @property
     def store(self) -> Path:

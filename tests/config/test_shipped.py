@@ -8,7 +8,15 @@ from importlib import import_module, resources
 
 import pytest
 
-from archec.config import Config, FetchConfig, HostConfig, ServeConfig, SourceConfig, load
+from archec.config import (
+    Config,
+    FetchConfig,
+    HostConfig,
+    ServeConfig,
+    SourceConfig,
+    WebArchiveConfig,
+    load,
+)
 from archec.formats.urls import normalize
 from archec.model.events import Ending
 from archec.model.outcomes import Outcome
@@ -20,6 +28,7 @@ HEADINGS = {
     HostConfig: '`[fetch.hosts."NAME"]`',
     SourceConfig: "`[[sources]]`",
     ServeConfig: "`[serve]`",
+    WebArchiveConfig: "`[[web_archives]]`",
 }
 
 
@@ -32,7 +41,7 @@ def uncommented(name):
 
 
 def settings_of(kind):
-    tables = {"folder", "fetch", "sources", "serve"}
+    tables = {"folder", "fetch", "sources", "serve", "web_archives"}
     return {field.name for field in dataclasses.fields(kind)} - tables
 
 
@@ -63,7 +72,8 @@ def test_commented_configuration_changes_no_default(tmp_path):
 def test_commented_configuration_names_every_setting():
     top = tomllib.loads(uncommented("conf/archec.toml"))
     fetch, (source,), serve = (top.pop(table) for table in ("fetch", "sources", "serve"))
-    tables = (top, fetch, fetch["hosts"]["example.org"], source, serve)
+    (web_archive,) = top.pop("web_archives")
+    tables = (top, fetch, fetch["hosts"]["example.org"], source, serve, web_archive)
     assert [set(table) for table in tables] == [settings_of(kind) for kind in HEADINGS]
 
 
