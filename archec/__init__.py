@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
     from archec.query.search import SearchHit
     from archec.query.status import Coverage, HostFailures, RunInfo, Status
+    from archec.witness.results import DepositSummary, ImportSummary
 
 __all__ = [
     "ArchecError",
@@ -38,6 +39,7 @@ __all__ = [
     "Change",
     "Coverage",
     "DatabaseError",
+    "DepositSummary",
     "Ending",
     "Fault",
     "FileCounts",
@@ -47,6 +49,7 @@ __all__ = [
     "HistoryEntry",
     "Holding",
     "HostFailures",
+    "ImportSummary",
     "Incidence",
     "MirrorProblem",
     "MirrorSummary",
@@ -72,7 +75,7 @@ __all__ = [
 
 _HOMES = (
     *("api", "custody.results", "gather.summary", "mirror.results"),
-    *("query.obis", "query.search", "query.status"),
+    *("query.obis", "query.search", "query.status", "witness.results"),
 )
 
 

@@ -24,6 +24,7 @@ from archec.query.status import RunInfo, Status
 from archec.store.store import Store
 from archec.tists import Time
 from archec.units import parse_duration
+from archec.witness.results import DepositSummary, ImportSummary
 from archec.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -111,6 +112,26 @@ class Archive:
         self._workspace.refuse_if_bare("mirror")
         config, progress = self._workspace.config, self._workspace.progress
         return mirror(config, progress, only=_several(only), stop=_until(max_duration, stop))
+
+    def import_(
+        self, paths: StrPath | Iterable[StrPath], *, stop: Callable[[], bool] = lambda: False
+    ) -> ImportSummary:
+        """Take in the captures of known URLs from WARC, ARC and WACZ files, or folders of them.
+
+        Damage to a file is reported in the result, and raises nothing.
+        """
+        from archec.witness import warc_import
+
+        self._workspace.refuse_if_bare("import")
+        given = [paths] if isinstance(paths, str | os.PathLike) else paths
+        return warc_import.run(self._workspace, list(map(Path, given)), stop)
+
+    def deposit(self, file: StrPath, id: str, witness: str) -> DepositSummary:
+        """Take in a copy for a handle or a URL. `witness` says who handed it in."""
+        from archec.witness import deposit
+
+        self._workspace.refuse_if_bare("take a deposit")
+        return deposit.run(self._workspace, Path(file), id, witness)
 
     def restore(
         self,

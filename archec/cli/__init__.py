@@ -13,10 +13,12 @@ from archec.cli import (
     cat,
     cite,
     demo,
+    deposit,
     diff,
     export,
     gather,
     history,
+    import_warcs,
     init,
     install_mongodb,
     mirror,
@@ -38,7 +40,21 @@ from archec.version import __version__
 from archec.workers import spare_the_collector
 
 _COMMANDS = (
-    *(gather, mirror, restore, search, show, cat, cite, history, diff, status, runs),
+    *(
+        gather,
+        mirror,
+        import_warcs,
+        deposit,
+        restore,
+        search,
+        show,
+        cat,
+        cite,
+        history,
+        diff,
+        status,
+        runs,
+    ),
     *(withhold, verify, replicate, reindex, export, serve, notify, init, install_mongodb, demo),
 )
 

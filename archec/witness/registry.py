@@ -1,0 +1,264 @@
+"""Judging a witness's captures as a live fetch would, and journalling them at their own dates."""
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from urllib.parse import unquote
+
+from archec import tists
+from archec.fetch import classify
+from archec.fetch.jobs import Body, Job
+from archec.fetch.response import printable
+from archec.index.documents import Fobi
+from archec.model.events import Capture, State, Testified
+from archec.model.media import Media
+from archec.model.outcomes import Hop, Outcome
+from archec.model.testimony import MAX_TESTIMONIES, MAX_WITNESS_LENGTH
+from archec.query.reader import Reader
+from archec.runs.writer import Writer
+from archec.store import names
+from archec.store.object_batch import Content
+from archec.witness import leads
+from archec.witness.leads import Lead
+
+# Two clocks never quite agree, and a run that follows another at once is dated a second ahead.
+_CLOCK_SLACK = 60
+_MAX_DATE_WARNINGS = 10
+
+
+class Fate(StrEnum):
+    """What became of a capture."""
+
+    TAKEN = "taken"
+    KNOWN = "known"
+    """The store had these bytes for this URL and second already."""
+    ERROR = "error"
+    """The witness got an error status."""
+    CUT = "cut"
+    SUSPECT = "suspect"
+    """A wall, an error page, a parked domain or the like."""
+    MISDATED = "misdated"
+    UNPROVEN = "unproven"
+    """A guess that does not bear the title."""
+
+
+@dataclass(frozen=True)
+class Testimony:
+    """What a witness says that a URL gave."""
+
+    url: str
+    """A fobi's id, or a lead's URL."""
+    tist: int
+    witness: str
+    hops: tuple[Hop, ...]
+    """The answers as the witness got them, the last with `body`. Status 0 if it was not HTTP."""
+    body: Body | None
+    """In a temporary file, which the registry moves or deletes. Testimonies may share one."""
+    cut: str = ""
+    """How the witness's record shows that the body is incomplete, if it does."""
+    lead: Lead | None = None
+    """The link on an archived page that led here."""
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
+class Ruling:
+    fate: Fate
+    reason: str = ""
+    searches: Sequence[tuple[Lead, ...]] = ()
+    """For a page: series of leads, each to be tried in order until one is `accepted`."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.fate in (Fate.TAKEN, Fate.KNOWN)
+
+
+def judge(testimony: Testimony, format: str = "") -> classify.Verdict:
+    """Judge a body by itself. What it may displace is for the timeline to say, in any order."""
+    assert testimony.body
+    if testimony.cut:
+        return classify.Verdict(Outcome.TRUNCATED, testimony.cut)
+    expects_pdf = "pdf" in format.lower() or testimony.url.lower().endswith(".pdf")
+    # This refuses a picture in place of a PDF, which the timeline cannot tell from another file.
+    held = Media.PDF if expects_pdf and testimony.body.media is Media.OTHER else None
+    job = Job(url=testimony.url, format=format, held=held)
+    return classify.judge(job, testimony.hops, testimony.body)
+
+
+class Registry:
+    """Takes testimonies into one run."""
+
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._reader = Reader(writer.store, writer.index)
+        self._held: dict[str, str] = {}
+        """By SHA-256, where the open batch's bytes are held."""
+        self._moved: set[str] = set()
+        self._seen: set[tuple[str, int, str]] = set()
+        self._date_warnings = 0
+
+    def take(self, testimonies: Sequence[Testimony]) -> list[Ruling]:
+        """Judge, store, journal and index a batch. Returns a ruling for each testimony."""
+        writer = self._writer
+        bodies = {each.body.path: each.body.sha256 for each in testimonies if each.body}
+        fobis = writer.index.fobis.many(each.url for each in testimonies)
+        held = writer.index.objects.many(bodies.values())
+        self._held = {sha256: entry.path for sha256, entry in held.items()}
+        # All are read before any is stored, since storing may take a shared file away.
+        findings = [self._examine(each, fobis.get(each.url)) for each in testimonies]
+        rulings = []
+        for testimony, found in zip(testimonies, findings, strict=True):
+            if isinstance(found, _Finding):
+                found = self._record(testimony, fobis.get(testimony.url), found)
+            if found.reason:
+                when = tists.iso(testimony.tist)
+                writer.report.progress.detail(f"{testimony.url} of {when}: {found.reason}")
+            rulings.append(found)
+        writer.commit()
+        for path in bodies.keys() - self._moved:
+            with suppress(FileNotFoundError):
+                os.unlink(path)
+        self._moved, self._seen = set(), set()
+        return rulings
+
+    def _examine(self, testimony: Testimony, fobi: Fobi | None) -> "Ruling | _Finding":
+        """Find out what is to be journalled, or give the ruling if nothing is."""
+        hop, body, lead = testimony.hops[-1], testimony.body, testimony.lead
+        latest = max(tists.now() + _CLOCK_SLACK, self._writer.run.tist)
+        if not tists.EARLIEST <= testimony.tist <= latest:
+            return self._misdated(testimony)
+        if body is None or not (hop.status == 0 or 200 <= hop.status < 300):
+            return Ruling(Fate.ERROR, f"the witness got HTTP {hop.status}")
+        verdict = judge(testimony, fobi.format if fobi else "")
+        is_sound = verdict.outcome is Outcome.OK
+        match = leads.match(lead, body) if lead and is_sound else None
+        if lead and not lead.declared and not (match and match.is_paper):
+            return Ruling(Fate.UNPROVEN, verdict.reason or "it does not bear the title")
+        searches: Sequence[tuple[Lead, ...]] = ()
+        depth = lead.depth + 1 if lead else 1
+        if is_sound and body.media is Media.HTML and depth <= leads.MAX_DEPTH:
+            works = lead.works if lead else ()
+            if fobi and not lead:
+                works = leads.works_of(self._reader, fobi.handles, testimony.tist)
+            page, tist = testimony.url, testimony.tist
+            searches = leads.find(page, tist, hop, body, verdict.link, works, depth)
+        return _Finding(verdict=verdict, match=match, searches=searches)
+
+    def _misdated(self, testimony: Testimony) -> Ruling:
+        report = self._writer.report
+        side = "before 1993" if testimony.tist < tists.EARLIEST else "in the future"
+        reason = f"{_name(testimony)} dates it {side}, so it is passed over"
+        if self._date_warnings < _MAX_DATE_WARNINGS:
+            self._date_warnings += 1
+            report.progress.warn(f"{testimony.url} of {tists.iso(testimony.tist)}: {reason}.")
+        return Ruling(Fate.MISDATED, reason)
+
+    def _record(self, testimony: Testimony, fobi: Fobi | None, finding: "_Finding") -> Ruling:
+        verdict, lead, body = finding.verdict, testimony.lead, testimony.body
+        assert body
+        if lead and finding.match and not lead.declared:
+            self._link(lead, _name(testimony), finding.match.handles)
+        is_sound = verdict.outcome is Outcome.OK
+        doubt = finding.match.doubt if finding.match else testimony.doubt
+        self._writer.record(
+            Testified(
+                url=testimony.url,
+                tist=testimony.tist,
+                witness=_name(testimony),
+                outcome=verdict.outcome,
+                reason=verdict.reason,
+                capture=self._capture(testimony, body, doubt) if is_sound else None,
+                hops=testimony.hops,
+                parent=lead.page if lead else "",
+                suspect=self._suspect(testimony, body) if body.size and not is_sound else None,
+            )
+        )
+        if not is_sound:
+            fate = Fate.CUT if verdict.outcome is Outcome.TRUNCATED else Fate.SUSPECT
+            return Ruling(fate, verdict.reason)
+        for first, *_ in finding.searches:
+            if first.declared:
+                self._link(first, _name(testimony))
+        fate = Fate.KNOWN if self._is_known(testimony, body, fobi) else Fate.TAKEN
+        return Ruling(fate, searches=finding.searches)
+
+    def _is_known(self, testimony: Testimony, body: Body, fobi: Fobi | None) -> bool:
+        key = testimony.url, testimony.tist, body.sha256
+        captures = (*fobi.ours.captures, *fobi.testimonies) if fobi else ()
+        is_known = key in self._seen or any((c.tist, c.sha256) == key[1:] for c in captures)
+        self._seen.add(key)
+        if fobi and len(fobi.testimonies) == MAX_TESTIMONIES and not is_known:
+            self._writer.report.progress.detail(
+                f"{fobi.id} has more than {MAX_TESTIMONIES} captures by witnesses. All are stored, "
+                "but its history leaves out repeats, then pages, then the latest files."
+            )
+        return is_known
+
+    def _link(self, lead: Lead, witness: str, handles: tuple[str, ...] = ()) -> None:
+        """Journal that a page led to a URL, which thereby becomes a fobi."""
+        self._writer.record(
+            Testified(
+                url=lead.page,
+                tist=lead.tist,
+                witness=witness,
+                outcome=Outcome.OK,
+                link=lead.url,
+            )
+        )
+
+    def _capture(self, testimony: Testimony, body: Body, doubt: str) -> Capture:
+        """Store a capture under its own tist, although its bytes may be held already.
+
+        Whether it is a version of its own can change with the next testimony or retraction.
+        """
+        folder = names.directory(testimony.tist)
+        *before, last = testimony.url, *(hop.url for hop in testimony.hops)
+        path = self._put(folder, [last, testimony.url], body)
+        target = path.rpartition("/")[2]
+        for url in before:
+            if url.removesuffix("/") != last.removesuffix("/") and names.name(url) != target:
+                self._writer.run.staging.symlink(f"{folder}/{names.name(url)}", target)
+        return Capture(
+            tist=testimony.tist,
+            fetched=testimony.tist,
+            path=path,
+            sha256=body.sha256,
+            md5=body.md5,
+            size=body.size,
+            media=body.media,
+            name=unquote(last.partition("?")[0].rpartition("/")[2])[-100:],
+            witness=_name(testimony),
+            doubt=doubt,
+        )
+
+    def _suspect(self, testimony: Testimony, body: Body) -> State:
+        folder = f"{names.directory(testimony.tist)}/{names.SUSPECT}"
+        path = self._put(folder, [testimony.url], body)
+        return State(tist=testimony.tist, path=path, sha256=body.sha256, md5=body.md5)
+
+    def _put(self, folder: str, urls: Sequence[str], body: Body) -> str:
+        staging = self._writer.run.staging
+        # A shared file is handed over once. Its later uses are links to where it went.
+        file = "" if body.path in self._moved else body.path
+        self._moved.add(body.path)
+        path = staging.put(
+            names.choices(folder, urls, body.sha256, staging.folds_case),
+            Content(sha256=body.sha256, size=body.size, file=file),
+            self._held.get(body.sha256, ""),
+        )
+        assert path
+        self._held[body.sha256] = path
+        return path
+
+
+@dataclass(frozen=True)
+class _Finding:
+    verdict: classify.Verdict
+    match: leads.Match | None
+    searches: Sequence[tuple[Lead, ...]]
+
+
+def _name(testimony: Testimony) -> str:
+    return printable(testimony.witness, MAX_WITNESS_LENGTH)

@@ -1,0 +1,145 @@
+"""Which records an import reads for which URL: redirects, revisits and links, resolved."""
+
+import pickle
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from archec.batches import batched
+from archec.formats import urls
+from archec.index.index import Index
+from archec.model.outcomes import Hop
+from archec.model.testimony import DEPOSIT_PREFIX
+from archec.warcs.catalogue import Catalogue, Entry, normal_form
+from archec.witness.leads import Lead
+
+MAX_HOPS = 20
+
+UNNAMED = "unnamed"
+NO_TARGET = "no-target"
+NO_ORIGINAL = "no-original"
+
+SCHEMA = """
+CREATE TABLE planned (url PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE tasks (round, part, member, offset, task);
+CREATE TABLE fates (id, url, fate, PRIMARY KEY (id, url)) WITHOUT ROWID;
+CREATE TABLE used (id INTEGER PRIMARY KEY);
+"""
+
+
+@dataclass(frozen=True)
+class Task:
+    """One capture of a wanted URL, and the record that has its bytes."""
+
+    url: str
+    chain: tuple[Entry, ...]
+    """The URL's own entry, then those that its redirects led to."""
+    source: Entry
+    """The last of the chain, or that one's original. A revisit whose original is in no file."""
+    hops: tuple[Hop, ...] = ()
+    """The redirects."""
+    leads: tuple[Lead, ...] = ()
+    """The link that led here, then those to try if it gives no paper."""
+
+    @property
+    def tist(self) -> int:
+        """When the bytes were seen."""
+        return self.chain[0].noted or self.chain[-1].tist
+
+
+class Plan:
+    """Works in rounds. What one round's pages and damage call for is read in the next."""
+
+    def __init__(self, db: sqlite3.Connection, catalogue: Catalogue) -> None:
+        self._db, self._catalogue = db, catalogue
+        self._round = 0
+        self.waiting = 0
+
+    def want_fobis(self, index: Index) -> None:
+        """Plan every capture of every URL that is a fobi."""
+        for batch in batched(self._catalogue.urls()):
+            for url in index.fobis.values("rank", batch):
+                self.want(url)
+            # A template's URL loses its spaces, which a crawler escapes.
+            joined = [url.replace("%20", "") for url in batch if "%20" in url]
+            for url, spaced in index.fobis.values("spaced", joined).items():
+                self.want(url, spaced)
+            handles = [
+                u.removeprefix(DEPOSIT_PREFIX) for u in batch if u.startswith(DEPOSIT_PREFIX)
+            ]
+            for handle in index.tobis.values("found", handles):
+                self.want(DEPOSIT_PREFIX + handle)
+
+    def want(self, url: str, captured_as: str = "") -> None:
+        """Plan those captures of a URL that were not yet read for it."""
+        key = f"{url} {captured_as}"
+        if self._db.execute("INSERT OR IGNORE INTO planned VALUES (?)", [key]).rowcount:
+            for entry in self._catalogue.of(captured_as or url):
+                settled = "SELECT 1 FROM fates WHERE id = ? AND url = ? AND fate != 'unproven'"
+                if not self._db.execute(settled, (entry.id, url)).fetchone():
+                    self.add(Task(url=url, chain=(entry,), source=entry))
+
+    def search(self, leads: tuple[Lead, ...]) -> None:
+        """Plan the first of these leads that the files have."""
+        for place, lead in enumerate(leads):
+            if entry := self._catalogue.nearest(lead.url, lead.tist):
+                self.add(Task(url=lead.url, chain=(entry,), source=entry, leads=leads[place:]))
+                return
+
+    def add(self, task: Task) -> None:
+        """Follow a task's last entry to the record that has its bytes, and plan to read that."""
+        last = task.chain[-1]
+        source = last
+        if last.is_revisit and not last.location and last.status < 400:
+            source = self._catalogue.original(last) or last
+        self._db.executemany("INSERT OR IGNORE INTO used VALUES (?)", [[last.id], [source.id]])
+        if source.location:
+            hop = Hop(last.url, source.status, (("Location", source.location[: urls.MAX_LENGTH]),))
+            self.redirect(task, hop, source.location)
+            return
+        planned = pickle.dumps(replace(task, source=source))
+        row = self._round, source.part, source.member, source.offset, planned
+        self._db.execute("INSERT INTO tasks VALUES (?, ?, ?, ?, ?)", row)
+        self.waiting += 1
+
+    def redirect(self, task: Task, hop: Hop, location: str) -> None:
+        """Go on from a task's last entry, which leads to `location`."""
+        last = task.chain[-1]
+        url = normal_form(urls.resolve(last.url, location))
+        target = self._catalogue.nearest(url, last.tist, (e.id for e in task.chain), last.id)
+        if (
+            target
+            and len(task.chain) <= MAX_HOPS
+            and not self._catalogue.is_superseded(last, target.tist)
+        ):
+            self.add(replace(task, chain=(*task.chain, target), hops=(*task.hops, hop)))
+        else:
+            self.fail(task, NO_TARGET)
+
+    def fail(self, task: Task, fate: str) -> None:
+        """A task gave no paper, so its page's next lead has its turn."""
+        self.settle(task, fate)
+        self.search(task.leads[1:])
+
+    def settle(self, task: Task, fate: str) -> None:
+        """Count a capture once for its URL, however many pages led to it."""
+        self._db.execute(
+            "INSERT INTO fates VALUES (?, ?, ?) "
+            "ON CONFLICT DO UPDATE SET fate = excluded.fate WHERE fate = 'unproven'",
+            (task.chain[0].id, task.url, str(fate)),
+        )
+
+    def next_round(self) -> Iterator[Task]:
+        """Hand out the waiting tasks in their records' order, so each file is read forwards."""
+        self._round, self.waiting = self._round + 1, 0
+        query = "SELECT task FROM tasks WHERE round = ? ORDER BY part, member, offset, rowid"
+        return (pickle.loads(task) for (task,) in self._db.execute(query, [self._round - 1]))
+
+    def fates(self) -> Counter[str]:
+        """How many captures came to each end."""
+        counts = Counter(dict(self._db.execute("SELECT fate, count(*) FROM fates GROUP BY fate")))
+        (counts[UNNAMED],) = self._db.execute(
+            "SELECT count(*) FROM entries WHERE id NOT IN used"
+        ).fetchone()
+        return counts
