@@ -13,7 +13,7 @@ import tempfile
 from pathlib import Path
 
 import archec
-from scripts.benchmarks import commands, fetching, growth, politeness, snapshots, texts
+from scripts.benchmarks import commands, fetching, growth, imports, politeness, snapshots, texts
 from scripts.benchmarks.measuring import Bench
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
     "snapshots": snapshots.run,
     "commands": commands.run,
     "texts": texts.run,
+    "import": imports.run,
     "growth": growth.run,
 }
 
