@@ -57,7 +57,8 @@ def _file(info: "FileInfo") -> list[tuple[str, object]]:
     return [
         ("URL", info.url),
         ("Status", _standing(info)),
-        ("Full text", info.link),
+        *(("Full text", link) for link in info.links),
+        *(("Rejected", f"{guess.url} ({guess.reason})") for guess in info.rejected),
         ("Templates", " ".join(info.handles)),
         ("Found", output.when(info.found)),
         ("Lost", output.when(info.lost)),
@@ -72,4 +73,9 @@ def _standing(info: "FileInfo") -> str:
     """Say how far a file is held, and why not further."""
     versions = show_count(info.versions, "version") if info.versions else None
     witness = info.witness and f"from {info.witness}"
-    return "; ".join(filter(None, (_HOLDINGS[info.holding], versions, witness, info.reason)))
+    found_by = info.found_by and f"found by: {info.found_by}"
+    doubt = info.doubt and f"doubtful: {info.doubt}"
+    walls = {guess.outcome for guess in info.rejected} & {"challenge", "login", "forbidden"}
+    wall = f"its links met a wall: {', '.join(sorted(walls))}" if walls and not info.links else ""
+    parts = (_HOLDINGS[info.holding], versions, witness, found_by, doubt, wall, info.reason)
+    return "; ".join(filter(None, parts))

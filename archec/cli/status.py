@@ -14,7 +14,17 @@ from archec.units import DAY, show_count, show_size
 if TYPE_CHECKING:
     from archec.query.status import Status
 
-_LISTS = ("archives", "hosts", "failures", "only-here", "problems", "doubtful")
+_LISTS = (
+    "archives",
+    "hosts",
+    "failures",
+    "only-here",
+    "problems",
+    "doubtful",
+    "series",
+    "page-hosts",
+    "pages",
+)
 
 
 @click.command("status")
@@ -23,7 +33,8 @@ _LISTS = ("archives", "hosts", "failures", "only-here", "problems", "doubtful")
     "listing",
     type=click.Choice(_LISTS),
     help="Coverage by archive; failures by host; each failing URL; the files that are gone from "
-    "their home; broken templates and URLs by file and line; or held files that are in doubt.",
+    "their home; broken templates and URLs by file and line; held files that are in doubt; "
+    "coverage by series; the hosts whose landing pages gave no paper; or each such page.",
 )
 @click.option("--only", multiple=True, metavar="PREFIX", help="List only this archive or series.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the list as CSV.")
@@ -38,13 +49,13 @@ def command(
 
     archec status --list failures --only RePEc:abc --csv > abc.csv
     """
-    from archec.query import doubts
+    from archec.query import doubts, yields
     from archec.query import status as reports
 
     if as_csv and as_json:
         raise click.UsageError("Give either --csv or --json.")
-    if listing == "hosts" and only:
-        raise click.UsageError("--list hosts takes no --only.")
+    if listing in ("hosts", "page-hosts") and only:
+        raise click.UsageError(f"--list {listing} takes no --only.")
     with common.opened(conf) as archive:
         if not (listing or only or as_csv):
             status = archive.status()
@@ -57,6 +68,9 @@ def command(
             "only-here": (reports.OnlyHere, reports.only_here),
             "problems": (reports.SourceProblem, reports.problems),
             "doubtful": (doubts.Doubtful, doubts.doubtful),
+            "series": (yields.SeriesCoverage, yields.series),
+            "page-hosts": (yields.PageHost, lambda reader, _: yields.page_hosts(reader)),
+            "pages": (yields.PageWithoutPaper, yields.pages_without_paper),
         }
         kind, find = lists[listing or "archives"]
         with common.workspace_of(archive).reading() as reader:
@@ -95,6 +109,7 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
     files = {"held": c.held + c.lost, "only as a page": c.page, "missing": c.missing}
     share = "" if c.share is None else f" (coverage {c.share:.1%})"
     hosts = ", ".join(f"{host.host} ({host.failing:,})" for host in status.hosts[:5])
+    pages = ", ".join(f"{host.host} ({host.without_paper:,})" for host in status.page_hosts[:5])
     age = max(0, tists.now() - (status.oldest_check or 0)) // DAY
     unrepaired = f"{show_count(status.audit_problems, 'problem')}; `archec verify` lists them"
     return [
@@ -109,6 +124,7 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
         ("Only here", f"{show_count(c.lost, 'file')} gone from the web" if c.lost else ""),
         ("Failing", output.counted(status.failures) if status.failures else ""),
         ("On hosts", hosts),
+        ("No paper", pages and f"behind the pages of {pages}"),
         ("Last run", run and f"{output.when(run.tist)}, {run.ending or 'running or cut off'}"),
         *(("Attention", message) for message in (run.attention if run else ())),
         ("Audit", status.oldest_check and f"the oldest check is {show_count(age, 'day')} old"),

@@ -16,9 +16,11 @@ from archec.fetch import cut_files, false_files, false_pages
 from archec.fetch.download import read_body
 from archec.fetch.false_pages import ERROR_TEXT, SHORT, TERSE
 from archec.fetch.jobs import Body, Job
+from archec.fetch.landing.inspector import read_works
 from archec.fetch.response import header, printable
 from archec.formats.charsets import decode
 from archec.formats.html import SURVEY_SIZE, refresh_target, survey
+from archec.formats.landing import read_outline
 from archec.formats.media import DEEP_SNIFF_SIZE, extension, sniff
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome
@@ -39,8 +41,8 @@ def judge(job: Job, hops: Sequence[Hop], body: Body) -> Verdict:
     """Judge the body of a 2xx answer, which came by `hops`.
 
     The outcome is `OK`; `TRUNCATED` for a cut file; `CHALLENGE` or `LOGIN` for a wall; or
-    `SUSPECT` for anything else that is not the document. Of `job`, only `url`, `format` and `held`
-    are used. For a PDF whose end looks wrong, this waits for PDFium.
+    `SUSPECT` for anything else that is not the document. Of `job`, only `url`, `format`, `held`
+    and `brief` are used. For a PDF whose end looks wrong, this waits for PDFium.
     """
     verdict = _judge_content(job, hops, body)
     if verdict.outcome is Outcome.OK and hops[-1].status == 202 and body.media in _MESSAGES:
@@ -107,7 +109,8 @@ def _judge_content(job: Job, hops: Sequence[Hop], body: Body) -> Verdict:
 def _judge_page(job: Job, hops: Sequence[Hop], data: bytes) -> Verdict:
     hop = hops[-1]
     page = survey(data, hop.url, header(hop, "content-type"))
-    if not page.document and (found := false_pages.recognize(page, data, hops, _expects_pdf(job))):
+    found = None if page.document else false_pages.recognize(page, data, hops, _expects_pdf(job))
+    if found and not false_pages.presents_paper(page, _titles(job, data, hop), hops):
         return Verdict(*found)
     link = page.document or page.refresh or refresh_target(header(hop, "refresh"), hop.url)
     if job.held not in (None, Media.HTML):
@@ -116,6 +119,14 @@ def _judge_page(job: Job, hops: Sequence[Hop], data: bytes) -> Verdict:
     if not (link or page.text or page.embeds):
         return _suspect("the page is blank, or needs JavaScript")
     return Verdict(link=link)
+
+
+def _titles(job: Job, data: bytes, hop: Hop) -> list[str]:
+    """The paper's title, as its templates and as the page's own metadata give it."""
+    works = read_works(job.brief.templates) if job.brief else []
+    metas = read_outline(data, hop.url, header(hop, "content-type")).metas
+    cited = [content for name, content in metas if name.endswith("citation_title")]
+    return [*(work.title.text for work in works), *cited[:1]]
 
 
 def _judge_file(job: Job, body: Body, data: bytes) -> Verdict:

@@ -160,7 +160,7 @@ class Client:
         return await retry(
             first=answer,
             again=lambda: self._attempt(address, chain, download),
-            allowed=self._config.attempts,
+            allowed=self._config.attempts if chain.session.persistent else 1,
             throttle=self.throttles.of(address.host),
         )
 

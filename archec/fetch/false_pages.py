@@ -7,9 +7,11 @@ count only on a page that says little else.
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from archec.fetch.response import printable
 from archec.formats.html import Page
+from archec.formats.titles import squash
 from archec.model.outcomes import Hop, Outcome
 
 TERSE = 300
@@ -103,6 +105,34 @@ def recognize(
     if moved and _FRONT_PAGE.fullmatch(hops[-1].url) and _is_deep(hops[0].url, expects_pdf):
         return Outcome.SUSPECT, f"it leads to the site's front page{named(page)}"
     return None
+
+
+def presents_paper(page: Page, titles: Sequence[str], hops: Sequence[Hop]) -> bool:
+    """Whether a page that `recognize` took for a stand-in is a paper's own page after all.
+
+    It must be headed by one of the paper's `titles`. A site's protective script, a hidden message
+    or words in the abstract then count for nothing. A wall may name the paper too, so what the
+    page says besides is judged again.
+    """
+    titles = [title for title in titles if squash(title)]
+    in_title, in_heading = (
+        any(squash(title) in squash(caption) for title in titles)
+        for caption in (page.title, page.heading)
+    )
+    if not (in_title or in_heading):
+        return False
+    text = page.text
+    for title in titles:
+        text = text.replace(title, "")
+    # Without an abstract, a page called "Access denied" is what it says, whatever the paper's name.
+    has_abstract = len(text) >= TERSE
+    rest = replace(
+        page,
+        text=_PARKED.sub("", text) if has_abstract else text,
+        title="" if in_title and has_abstract else page.title,
+        heading="" if has_abstract else page.heading,
+    )
+    return recognize(rest, b"", hops, expects_pdf=True) is None
 
 
 def explains_refusal(page: Page, data: bytes) -> bool:

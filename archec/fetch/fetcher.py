@@ -1,28 +1,28 @@
-"""A job into a result."""
+"""Turn a job into a result, and follow a landing page to its files."""
 
 import logging
 import math
-import os
 import time
 from collections.abc import Callable
 from contextlib import closing
 from typing import Self
 
 from archec.errors import ArchecError, StoreError
-from archec.fetch import classify, share_links
+from archec.fetch import classify, page_redirects, share_links
 from archec.fetch.client import Client
 from archec.fetch.http.cookies import Cookies
 from archec.fetch.jobs import Job, Result, Setup
+from archec.fetch.landing.renewal import fetch_by_page
+from archec.fetch.landing.requests import Send, discard, is_passing
+from archec.fetch.landing.visit import Shared, Visit, needs_visit
 from archec.fetch.net.addresses import Address
 from archec.fetch.policy.limits import DiskGuard
 from archec.fetch.response import Answer, printable
 from archec.fetch.session import RedirectChain
+from archec.formats.session_ids import has_token
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 
-MAX_LINKS = 4
-
-_REMEMBERED_LINKS = 10_000
 _REFUSALS = (Outcome.FORBIDDEN, Outcome.LOGIN, Outcome.SUSPECT, Outcome.BAD_REDIRECT)
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Fetcher:
         """The names of its downloads start with `prefix`."""
         self._setup = setup
         self.client = Client(setup, disk or DiskGuard(setup.downloads), prefix)
-        self._followed: dict[str, None] = {}
+        self._landing = Shared()
 
     async def __aenter__(self) -> Self:
         try:
@@ -47,6 +47,7 @@ class Fetcher:
 
     async def __aexit__(self, *_: object) -> None:
         self.client.throttles.close()
+        self._landing.inspector.close()
 
     async def fetch(self, job: Job, *, judge: bool = True) -> Result:
         """Whatever a URL or a server does becomes the result. Only our own errors are raised.
@@ -57,50 +58,56 @@ class Fetcher:
         return (await self._visit(job, Cookies(), judge))[0]
 
     async def fetch_with_links(self, job: Job, report: Callable[[Result], None]) -> None:
-        """Report the job's result, and then one for each new link that it leads to."""
+        """Report the job's result, and then one for each new file that it leads to."""
         cookies = Cookies()
         result, link = await self._visit(job, cookies, judge=True)
-        report(result)
-        seen = {job.url, job.link}
-        for _ in range(MAX_LINKS):
-            seen.update(hop.url for hop in result.hops)
-            if not link or link.url in seen or link.url in self._followed:
-                return
-            seen.add(link.url)
-            self._remember(link.url)
-            page = result.hops[-1].url if result.hops else result.url
-            onward = Job(link.url, format=job.format, page=page)
-            result, link = await self._chain(onward, link.written, cookies, True, result.url)
+        if not needs_visit(job, result):
             report(result)
+            return
+        visit = Visit(job, result, self._sender(cookies), self._landing)
+        try:
+            await visit.run((result, link))
+        except OSError as error:
+            raise local_error(error) from error
+        finally:
+            # A stop in the middle of a link still leaves its page.
+            for each in visit.results:
+                report(each)
 
     def paused_until(self, host: str) -> int:
         """The second at which a host's pause ends, or 0 if it has none."""
         moment = self.client.throttles.of(host).files.paused_until()
         return math.ceil(moment) if moment > time.time() else 0
 
+    def _sender(self, cookies: Cookies) -> Send:
+        """Give `landing` the way to make requests that share these cookies."""
+        return lambda job, written, parent: self._chain(job, written, cookies, True, parent)
+
     async def _visit(
         self, job: Job, cookies: Cookies, judge: bool
     ) -> tuple[Result, Address | None]:
+        """Fetch a job's URL, in another form or by way of its page if that is needed."""
+        if job.page and judge and has_token(job.url):
+            return await fetch_by_page(job, self._sender(cookies), self._landing.inspector)
         result, link = await self._chain(job, job.url, cookies, judge)
         if result.outcome is Outcome.NOT_FOUND and job.spaced:
             other = await self._chain(job, job.spaced, cookies, judge)
-            if other[0].outcome.effect in (Effect.PRESENT, Effect.BLOCKED) or _passing(other[0]):
-                _discard(result)
+            if other[0].outcome.effect in (Effect.PRESENT, Effect.BLOCKED) or is_passing(other[0]):
+                discard(result)
                 return other
-            _discard(other[0])
+            discard(other[0])
         elif result.outcome in _REFUSALS and job.page and judge:
             # Some servers give the file only to those who come from its page, with its cookies.
-            _discard(result)
-            page, link = await self._chain(Job(job.page), job.page, cookies, judge)
-            _discard(page)
-            written = link.written if link and link.url == job.url else job.url
-            return await self._chain(job, written, cookies, judge)
+            discard(result)
+            return await fetch_by_page(job, self._sender(cookies), self._landing.inspector)
         return result, link
 
     async def _chain(
         self, job: Job, written: str, cookies: Cookies, judge: bool, parent: str = ""
     ) -> tuple[Result, Address | None]:
+        """Request `written`, follow its redirects, and make a result of the last answer."""
         session = self.client.session(judge)
+        session.persistent = not job.guess
         session.cookies, session.validators = cookies, job.validators
         with closing(RedirectChain(session, home="")) as chain:
             try:
@@ -148,14 +155,11 @@ class Fetcher:
         if answer.outcome is Outcome.OK and answer.body:
             found = await classify.judge_in_loop(job, chain.hops, answer.body)
             link = found.link
-            if found.outcome is not Outcome.OK:
+            if found.outcome is Outcome.OK:
+                link = link or page_redirects.target(chain.hops[-1], answer.body)
+            else:
                 answer = Answer(found.outcome, found.reason, answer.hop, answer.body)
         return answer, _address(_direct_form(job, chain, answer) or link)
-
-    def _remember(self, link: str) -> None:
-        self._followed[link] = None
-        if len(self._followed) > _REMEMBERED_LINKS:
-            del self._followed[next(iter(self._followed))]
 
 
 def local_error(error: OSError) -> StoreError:
@@ -178,20 +182,8 @@ def _direct_form(job: Job, chain: RedirectChain, answer: Answer) -> str:
     return next(filter(None, map(share_links.direct_form, urls)), "")
 
 
-def _passing(result: Result) -> bool:
-    """It failed in a way that says nothing about the file, which is then not lost at once."""
-    server_error = bool(result.hops) and result.hops[-1].status >= 500
-    unanswered = (Outcome.TIMEOUT, Outcome.TRUNCATED, Outcome.UNREACHABLE, Outcome.SKIPPED)
-    return result.outcome in unanswered or (result.outcome is Outcome.HTTP_ERROR and server_error)
-
-
 def _address(written: str) -> Address | None:
     try:
         return Address.of(written) if written else None
     except ValueError:
         return None
-
-
-def _discard(result: Result) -> None:
-    if result.body:
-        os.unlink(result.body.path)

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from archec.config import FetchConfig
+from archec.fetch.landing.brief import Brief
+from archec.model.links import Search
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome, Validators
 
@@ -38,6 +40,9 @@ class Job:
     """The full text that this page is known to lead to. It is not followed again."""
     page: str = ""
     """The landing page that led to this URL. It is visited first if the URL alone is refused."""
+    brief: Brief | None = None
+    guess: bool = False
+    """It may well be the wrong URL, so a failure is not tried again at once."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Result:
     """The document, or the page that came in its place if that is suspect or a wall."""
     validators: Validators | None = None
     link: str = ""
-    """The full text that this landing page or share link leads to, in normal form."""
+    """The first full text that this page declares, or a share link's file, in normal form."""
     parent: str = ""
     """The page whose link led here, if this URL was not a job."""
     unverified: bool = False
@@ -74,6 +79,8 @@ class Result:
     """Why the body may not be the document, although it is to be held as a version."""
     cut: bool = False
     """The doubt is that the body is cut short."""
+    search: Search | None = None
+    """What was found behind this landing page."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,6 +22,8 @@ class Session:
     cookies: Cookies = field(default_factory=Cookies)
     unverified: bool = False
     """Some hop's TLS was accepted leniently."""
+    persistent: bool = True
+    """A failure is tried again, up to the configured number of attempts."""
 
 
 class RedirectChain:

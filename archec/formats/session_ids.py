@@ -34,6 +34,13 @@ def same_link(first: str, second: str) -> bool:
     return first == second or _lasting_parts(first) == _lasting_parts(second)
 
 
+def has_token(url: str) -> bool:
+    """Whether a URL in normal form has a part that may be a session id or a signature."""
+    address, _, query = url.partition("?")
+    parameters = sorted(filter(None, re.split("[&;]", query)))
+    return _lasting_parts(url) != (address.split("/"), parameters)
+
+
 def identify(fresh: Sequence[str], known: Sequence[str]) -> list[str]:
     """Give each of a page's `fresh` links its id: the `known` link that it renews, or itself.
 

@@ -168,7 +168,9 @@ def _fobis(index: Index, events: Sequence[Located], tist: int, share: Share) -> 
     urls = [url for mentioned in mentions for url in mentioned]
     for _, event in events:
         if isinstance(event, e.Checked | e.Testified | e.TextTaken):
-            urls += [event.url] if isinstance(event, e.TextTaken) else [event.url, event.link]
+            urls.append(event.url)
+        if isinstance(event, e.Checked | e.Testified):
+            urls += [link.url for link in updates.links_in(event)]
     fobis = Edits(index.fobis, filter(None, urls))
 
     def is_new(url: str, at: int) -> bool:
@@ -185,9 +187,9 @@ def _fobis(index: Index, events: Sequence[Located], tist: int, share: Share) -> 
                 fobis.put(updates.checked(fobis.get(event.url), event, at, tist))
             elif is_new(event.url, at) and isinstance(event, e.Testified):
                 fobis.put(updates.testified(fobis.get(event.url), event, at))
-            if event.link and is_new(event.link, at) and (page := fobis.get(event.url)):
-                target = fobis.get(event.link)
-                fobis.put(updates.linked(target, replace(page, link=event.link), at))
+            for link in updates.links_in(event):
+                if is_new(link.url, at) and (page := fobis.get(event.url)):
+                    fobis.put(updates.linked(fobis.get(link.url), page, link, at))
         elif isinstance(event, e.TextTaken) and (fobi := fobis.get(event.url)) and fobi.at < at:
             fobis.put(updates.text_taken(fobi, event, at))
     return fobis

@@ -19,10 +19,12 @@ from archec.model.events import (
     Strays,
     WithholdingDecided,
 )
+from archec.model.links import Link, Search, Span, links_at
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome, Validators
 from archec.model.records import Problem, Refipo
 from archec.model.timeline import at
+from archec.tists import NEVER
 
 RANKS = 4
 """A fobi's rank: working paper 0, other 1, and 2 more if it is restricted."""
@@ -124,6 +126,18 @@ class Fobi(Document, frozen=True):
     """It was found gone on a host's bad night, and is not lost yet."""
     placeholder: str = ""
     """The SHA-256 of a PDF that came in place of the held version, and of many other papers."""
+    search: Search | None = None
+    """The last look at it as a landing page. Its links are in `spans`."""
+    spans: tuple[Span, ...] = ()
+
+    def links(self, tist: int = NEVER, handle: str = "") -> list[Link]:
+        """The files that a search found behind this page, as of `tist`, for one template or any."""
+        return links_at(self.spans, tist, handle)
+
+    @property
+    def full_texts(self) -> list[str]:
+        """The URLs that it leads to now. Release 1 and share links give only `link`."""
+        return [link.url for link in self.links()] or ([self.link] if self.link else [])
 
     @property
     def ours(self) -> "Fobi":

@@ -9,7 +9,7 @@ from pymongo.database import Database
 
 from archec.index import documents as d
 from archec.index.isolation import Former, PinnedTable
-from archec.index.table import T, Table, id_range
+from archec.index.table import T, Table, for_queries, id_range
 from archec.model.events import Snapshot
 from archec.model.outcomes import Outcome
 from archec.model.timeline import Snapshots
@@ -151,9 +151,17 @@ class Index:
     def fobis_redirected_to(self, url: str) -> list[d.Fobi]:
         return self.fobis.find({"aliases": url}, limit=100)
 
-    def fobis_checked_before(self, tist: int, or_failed_before: int) -> Iterator[list[d.Fobi]]:
-        """These, and those that are new or whose template changed."""
-        either = [
+    def fobis_checked_before(
+        self, tist: int, or_failed_before: int, rules: str
+    ) -> Iterator[list[d.Fobi]]:
+        """These, those that are new or whose template changed, and pages that may need a look.
+
+        `rules` is the version of the rules for landing pages.
+        """
+        either: list[dict[str, Any]] = [
+            {"holding": d.Holding.PAGE, "search.rules": {"$ne": rules}},
+            {"holding": d.Holding.LINKED, "search": None},
+            {"search.unfinished": {"$gt": 0}},
             {"turn": {"$lt": max(tist, 1) * d.RANKS}},
             {"turn": {"$lt": or_failed_before * d.RANKS}, **_FAILING},
         ]
@@ -162,6 +170,21 @@ class Index:
     def fobis_tried(self, urls: Iterable[str]) -> dict[str, d.Fobi]:
         """Those that we or a witness ever tried."""
         return self.fobis.many(urls, {"holding": {"$ne": d.Holding.UNTRIED}})
+
+    def fobis_as_pages(self) -> Iterator[list[d.Fobi]]:
+        """Those of which only a page is held."""
+        return self.fobis.scan(where={"holding": d.Holding.PAGE})
+
+    def template_paths(self, handles: Sequence[str]) -> dict[str, str]:
+        """The path of each template's last version. Nothing else of it is decoded."""
+        paths = {}
+        for batch in for_queries(set(handles)):
+            query = {"_id": {"$in": batch}}
+            for tobi in self.tobis.collection.find(query, ["states.path"], batch_size=len(batch)):
+                for state in tobi.get("states", ()):
+                    if state:
+                        paths[tobi["_id"]] = state["path"]
+        return paths
 
     def fobis_failing(self) -> Iterator[list[d.Fobi]]:
         return self.fobis.scan(where=_FAILING)
@@ -199,8 +222,12 @@ class Index:
         return found.counts if found else {}
 
     def most_failing(self, group: str, limit: int) -> list[d.Tally]:
-        query = {"group": group, "counts.failing": {"$gt": 0}}
-        return self.tallies.find(query, [("counts.failing", -1)], limit)
+        return self.most(group, "failing", limit)
+
+    def most(self, group: str, count: str, limit: int) -> list[d.Tally]:
+        """A group's tallies that have this count, the highest first."""
+        query = {"group": group, f"counts.{count}": {"$gt": 0}}
+        return self.tallies.find(query, [(f"counts.{count}", -1)], limit)
 
 
 def _between(after: int, until: int) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Finding obis by ids as people paste them."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from urllib.parse import unquote
 
@@ -127,20 +127,32 @@ def fobis_selected(index: Index, only: Sequence[str]) -> Iterator[Fobi]:
 
 def fobis_of(index: Index, tobis: Iterable[Tobi]) -> Iterable[Fobi]:
     """Return the fobis that these templates ever named, the full texts behind, and deposits."""
-    urls = []
+    urls, handles = [], set()
     for tobi in tobis:
+        handles.add(tobi.id)
         urls += [refipo.url for copy in tobi.copies for refipo in copy.refipos]
         urls.append(deposit_id(tobi.id))
-    return fobis_named_by(index, urls).values()
+    return fobis_named_by(index, urls, handles).values()
 
 
-def fobis_named_by(index: Index, urls: Iterable[str]) -> dict[str, Fobi]:
-    """Return the fobis of these URLs in order, and then all that their links ever led to."""
+def fobis_named_by(
+    index: Index, urls: Iterable[str], handles: Collection[str] = ()
+) -> dict[str, Fobi]:
+    """Return the fobis of these URLs in order, and then all that their links ever led to.
+
+    With `handles`, the papers that a shared page has for other templates are left out.
+    """
     fobis: dict[str, Fobi] = {}
     while wanted := [url for url in dict.fromkeys(urls) if url and url not in fobis]:
         found = index.fobis.many(wanted)
         fobis |= {url: found[url] for url in wanted if url in found}
         urls = [link for f in found.values() for link in (f.link, *(c.link for c in f.captures))]
+        links = (span.link for fobi in found.values() for span in fobi.spans)
+        urls += [
+            link.url
+            for link in links
+            if not (handles and link.handles) or any(h in handles for h in link.handles)
+        ]
     return fobis
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pymongo import UpdateOne
 
 from archec.formats.urls import host_of
-from archec.index.documents import Document, Fobi, Held, Tobi
+from archec.index.documents import Document, Fobi, Held, Holding, Tobi
 from archec.index.index import Index
 from archec.model.outcomes import Effect
 from archec.model.records import archive_of, series_of
@@ -16,6 +16,8 @@ ARCHIVE = "archive"
 SERIES = "series"
 HOST = "host"
 WITNESS = "witness"
+PAGE_HOST = "page-host"
+WITH_PAPER, WITHOUT_PAPER = "with_paper", "without_paper"
 OUTCOME = "outcome:"
 """Starts the name of a count of URLs that failed with one outcome."""
 
@@ -64,6 +66,11 @@ def recount(index: Index) -> None:
     tallies.write(index)
 
 
+def page_host(page: Fobi) -> str:
+    """Name the host that serves a page. For a DOI, that is where it redirects to."""
+    return host_of(page.aliases[-1] if page.aliases else page.id)
+
+
 def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
     if isinstance(document, Tobi):
         name = "templates" if document.live else "lost_templates"
@@ -75,6 +82,12 @@ def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
     elif isinstance(document, Fobi):
         yield TOTAL, "", document.holding, 1
         yield ARCHIVE, document.archive, document.holding, 1
+        for series in set(map(series_of, document.handles)) - {""}:
+            yield SERIES, series, document.holding, 1
+        if document.holding is Holding.PAGE:
+            yield PAGE_HOST, page_host(document), WITHOUT_PAPER, 1
+        elif document.holding is Holding.LINKED:
+            yield PAGE_HOST, page_host(document), WITH_PAPER, 1
         if document.captures:
             yield TOTAL, "", "file_versions", len(document.tists)
             yield TOTAL, "", "untexted", document.untexted

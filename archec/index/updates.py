@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from archec.index import doubts, losses, witnessed
 from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
 from archec.model.events import Checked, FileSeen, Incidence, Testified, TextTaken, TobiSeen
+from archec.model.links import Link, extended
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.model.records import Refipo, archive_of
@@ -63,9 +64,22 @@ def named(
     return fobi
 
 
-def linked(fobi: Fobi | None, page: Fobi, at: int) -> Fobi:
-    """A landing page leads to this URL, which thus belongs to the page's templates."""
-    return replace(_wanted(fobi, page.link, page.rank, page.handles, False, at), page=page.id)
+def linked(fobi: Fobi | None, page: Fobi, link: Link, at: int) -> Fobi:
+    """A landing page leads to this URL, which thus belongs to the page's templates.
+
+    A guess belongs only to those whose title it bears.
+    """
+    handles = link.handles or page.handles
+    return replace(_wanted(fobi, link.url, page.rank, handles, False, at), page=page.id)
+
+
+def links_in(event: Checked | Testified) -> list[Link]:
+    """List the files that an event says its page leads to."""
+    search = event.search if isinstance(event, Checked) else None
+    links = {link.url: link for link in search.links} if search else {}
+    if event.link:
+        links.setdefault(event.link, Link(url=event.link, how=""))
+    return [link for link in links.values() if link.url != event.url]
 
 
 def _wanted(
@@ -130,7 +144,22 @@ def _checked(fobi: Fobi, event: Checked, at: int, software_tist: int) -> Fobi:
                 aliases=tuple(dict.fromkeys((*fobi.aliases, *targets)))[-MAX_ALIASES:],
                 untexted=True,
             )
-    return fobi
+    return _searched(fobi, event)
+
+
+def _searched(fobi: Fobi, event: Checked) -> Fobi:
+    """Keep the last search, and the history of the page's links."""
+    search = event.search
+    if search is None:
+        # A page that has become a file leads nowhere any more.
+        if not (fobi.search and event.outcome is Outcome.OK):
+            return fobi
+        return replace(fobi, search=None, spans=extended(fobi.spans, (), fobi.checked, 0))
+    # What is first found behind a page was there when that version came.
+    is_first = not fobi.spans and fobi.current and event.outcome.effect is Effect.PRESENT
+    since = fobi.captures[-1].tist if is_first else fobi.checked
+    spans = extended(fobi.spans, search.links, fobi.checked, since)
+    return replace(fobi, search=replace(search, links=()), spans=spans)
 
 
 def _present(fobi: Fobi, event: Checked) -> Fobi:
@@ -153,7 +182,7 @@ def _absent(fobi: Fobi, event: Checked) -> Fobi:
 def _holding(fobi: Fobi) -> Holding:
     if fobi.media not in (None, Media.HTML):
         return Holding.HELD if fobi.current else Holding.LOST
-    if fobi.link or any(capture.link for capture in fobi.testimonies):
+    if fobi.full_texts or any(capture.link for capture in fobi.testimonies):
         return Holding.LINKED
     return Holding.PAGE if fobi.media else Holding.MISSING
 

@@ -4,6 +4,7 @@ from enum import StrEnum
 
 import msgspec
 
+from archec.model.links import Search
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome, Validators
 from archec.model.records import Problem, Refipo
@@ -260,6 +261,8 @@ class Checked(Event, frozen=True, tag="fetch"):
     not_held: State | None = None
     """The hashes of a restamped file."""
     doubt: Doubt | None = None
+    search: Search | None = None
+    """For a landing page: all the files that it leads to, and the guesses that failed."""
 
 
 class Doubted(Event, frozen=True, tag="doubt"):

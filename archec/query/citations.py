@@ -51,7 +51,7 @@ class Citer:
             raise NotFoundError(f"{obi.id} is withheld. Staff can pass --include-withheld.")
         state = template_version(tobi, self.tist)
         urls = [obi.id] if isinstance(obi, Fobi) else urls_in(tobi, state)
-        url, full_text = self._full_text(urls)
+        url, full_text = self._full_text(urls, tobi.id)
         own = [refipo.url for refipo in tobi.copy_of(state).refipos]
         entry, series = self._entry(tobi, state), self._above(tobi, series_of(tobi.id))
         archive = self._above(tobi, archive_of(tobi.id))
@@ -94,9 +94,9 @@ class Citer:
             raise NotFoundError(f"no template names {fobi.id}, so there is nothing to cite it by.")
         return next((tobi for tobi in tobis if tobi.version_at(self.tist)), tobis[0])
 
-    def _full_text(self, urls: list[str]) -> tuple[str, Capture | None]:
+    def _full_text(self, urls: list[str], handle: str) -> tuple[str, Capture | None]:
         """Find the first full text behind these URLs that was held by the time."""
-        for url, fobi in fobis_named_by(self.reader.index, urls).items():
+        for url, fobi in fobis_named_by(self.reader.index, urls, [handle]).items():
             version = timeline.at(fobi.versions, self.tist)
             if version is None or version.media is Media.HTML:
                 continue

@@ -12,8 +12,10 @@ from archec.index.documents import Fobi, Holding, Tobi
 from archec.index.lookup import fobis_named_by
 from archec.model import timeline
 from archec.model.events import Capture, Incidence, State
+from archec.model.links import Span
 from archec.model.media import Media
 from archec.model.testimony import deposit_id
+from archec.query.landing_pages import RejectedGuess, found_by, rejected_guesses
 from archec.query.reader import Reader
 
 
@@ -68,6 +70,13 @@ class FileInfo:
     """The last version came over TLS that could not be verified."""
     witness: str = ""
     """Where the last version came from, unless we fetched it ourselves."""
+    found_by: str = ""
+    """How it was found behind a landing page."""
+    doubt: str = ""
+    """Why the last version may not be the paper, or not all of it."""
+    links: tuple[str, ...] = ()
+    """All the full texts that it leads to. `link` is the first."""
+    rejected: tuple[RejectedGuess, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,11 +100,12 @@ def show(reader: Reader, id: str, at: tists.Time | None = None) -> TemplateInfo 
     """Summarise a template with its files, or one file, as far as they were known at `at`."""
     obi = reader.find(id)
     if isinstance(obi, Fobi):
-        return file_info(_as_of(obi, tists.NEVER if at is None else tists.parse(at)))
+        page = reader.index.fobis.get(obi.page) if obi.page else None
+        return file_info(_as_of(obi, tists.NEVER if at is None else tists.parse(at)), page)
     tist = tists.NEVER if at is None else reader.moment(at).tist
     state, about = template_version(obi, tist), reader.describe(obi, tist)
     states = [entry for entry in obi.states if entry.tist <= tist]
-    fobis = fobis_named_by(reader.index, urls_in(obi, state)).values()
+    fobis = fobis_named_by(reader.index, urls_in(obi, state), [obi.id])
     return TemplateInfo(
         handle=obi.id,
         kind=about.kind,
@@ -106,8 +116,16 @@ def show(reader: Reader, id: str, at: tists.Time | None = None) -> TemplateInfo 
         found=obi.found,
         lost=None if states[-1].path else states[-1].tist,
         path=state.path,
-        files=tuple(file_info(_as_of(fobi, tist)) for fobi in fobis),
+        files=tuple(
+            file_info(_as_of(fobi, tist), _page_of(fobi, fobis), obi.id) for fobi in fobis.values()
+        ),
     )
+
+
+def _page_of(file: Fobi, fobis: dict[str, Fobi]) -> Fobi | None:
+    """Find the landing page, among a template's own URLs, that led to one of its files."""
+    pages = (page for page in fobis.values() if any(s.link.url == file.id for s in page.spans))
+    return next(pages, fobis.get(file.page))
 
 
 def template_version(tobi: Tobi, tist: int) -> State:
@@ -127,30 +145,44 @@ def _as_of(fobi: Fobi, tist: int) -> Fobi:
         was_tried = 0 < fobi.checked <= tist or any(missed <= tist for missed in fobi.missed)
         holding = Holding.MISSING if was_tried else Holding.UNTRIED
     elif last.media is Media.HTML:
-        holding = Holding.LINKED if last.link else Holding.PAGE
+        holding = Holding.LINKED if last.link or fobi.links(tist) else Holding.PAGE
     else:
         holding = Holding.HELD if captures[-1].path else Holding.LOST
     then = replace(fobi.with_captures(captures), holding=holding, link=last.link if last else "")
-    return then if fobi.checked <= tist else replace(then, checked=0, outcome=None, reason="")
+    spans = (Span(link=link, since=tist) for link in fobi.links(tist))
+    then = replace(then, spans=tuple(spans))
+    if fobi.checked <= tist:
+        return then
+    return replace(then, checked=0, outcome=None, reason="", search=None)
 
 
-def file_info(fobi: Fobi) -> FileInfo:
+def file_info(fobi: Fobi, page: Fobi | None = None, handle: str = "") -> FileInfo:
+    """Summarise a file, which `page` may have led to, for one template or for any."""
     last = fobi.versions[-1] if fobi.captures else None
+    declared = fobi.link or (last.link if last and last.witness else "")
+    found = (link.url for link in fobi.links(handle=handle))
+    links = tuple(dict.fromkeys(filter(None, (declared, *found))))
+    # A list of many papers may lead to a full text, but to none of this template's.
+    is_for_others = fobi.holding is Holding.LINKED and fobi.links() and not links
     return FileInfo(
         url=fobi.id,
-        holding=fobi.holding,
+        holding=Holding.PAGE if is_for_others else fobi.holding,
         handles=fobi.handles,
         versions=len(fobi.tists),
         found=fobi.found,
         lost=fobi.lost[-1] if last and not fobi.current else None,
         path=last.path if last else None,
         size=last.size if last else None,
-        link=fobi.link or (last.link if last and last.witness else "") or None,
+        link=links[0] if links else None,
         checked=fobi.checked or None,
         outcome=fobi.outcome,
         reason=fobi.reason or None,
         unverified=bool(last and last.unverified),
         witness=last.witness if last else "",
+        found_by=found_by(fobi, page),
+        doubt=last.doubt if last else "",
+        links=links,
+        rejected=rejected_guesses(fobi),
     )
 
 
@@ -162,7 +194,7 @@ def history(reader: Reader, id: str, files: bool) -> list[HistoryEntry]:
     obi = reader.find(id)
     entries = list(_entries(obi))
     if files and isinstance(obi, Tobi):
-        for fobi in fobis_named_by(reader.index, urls_ever_named(obi)).values():
+        for fobi in fobis_named_by(reader.index, urls_ever_named(obi), [obi.id]).values():
             entries += _entries(fobi)
     return sorted(entries, key=timeline.by_tist)
 

@@ -129,7 +129,7 @@ class Selection:
 
     def _work(self, handle: str, state: State, urls: list[str], fobis: dict[str, Fobi]) -> Work:
         if not self.withheld.above(handle):
-            return Work(handle=handle, state=state, files=self._items(urls, fobis))
+            return Work(handle=handle, state=state, files=self._items(urls, fobis, handle))
         files = (
             FileItem(url=url, standing=Standing.WITHHELD, capture=None)
             for url in dict.fromkeys(urls)
@@ -195,11 +195,13 @@ class Selection:
         for _ in range(_MAX_LINKS + 1):
             found = self._reader.index.fobis_tried(urls)
             fobis |= found
-            urls = {self._link(fobi) for fobi in found.values()} - fobis.keys() - {""}
+            urls = {url for fobi in found.values() for url in self._links(fobi)} - fobis.keys()
         return fobis
 
-    def _items(self, urls: Iterable[str], fobis: dict[str, Fobi]) -> tuple[FileItem, ...]:
-        """Say how each URL stood, followed by the URLs that it led to."""
+    def _items(
+        self, urls: Iterable[str], fobis: dict[str, Fobi], handle: str = ""
+    ) -> tuple[FileItem, ...]:
+        """Say how each URL stood, followed by the URLs that it led to for this template."""
         items: dict[str, FileItem] = {}
         for url in urls:
             if url not in fobis:
@@ -207,13 +209,17 @@ class Selection:
                 items[url] = FileItem(url=url, standing=stood, capture=None)
                 continue
             chain: dict[str, FileItem] = {}
-            while url and url not in chain and len(chain) <= _MAX_LINKS:
+            waiting = [(url, 0)]
+            while waiting:
+                url, depth = waiting.pop(0)
+                if url in chain or depth > _MAX_LINKS:
+                    continue
                 fobi = fobis.get(url)
                 stood, capture = standing(fobi, self._tist)
                 if fobi and self._is_withheld(fobi, capture):
                     stood, capture = Standing.WITHHELD, None
                 chain[url] = FileItem(url=url, standing=stood, capture=capture)
-                url = self._link(fobi) if fobi else ""
+                waiting += [(link, depth + 1) for link in self._links(fobi, handle)] if fobi else []
             has_text = any(
                 item.standing in (Standing.HELD, Standing.LOST) for item in chain.values()
             )
@@ -231,15 +237,20 @@ class Selection:
             self.withheld.covers_version(fobi, version) if version else self.withheld.covers(fobi)
         )
 
-    def _link(self, fobi: Fobi) -> str:
-        """Find the URL that a landing page or a share link led to at the time, if any.
+    def _links(self, fobi: Fobi, handle: str = "") -> list[str]:
+        """List the URLs that a landing page or a share link led to at the time.
 
-        A page's link is in its version. A share link may never have had a version.
+        A page's first declared link is in its version, and all that a search found is in its
+        spans. A share link, or a page that needs JavaScript, may never have had a version.
         """
         _, capture = standing(fobi, self._tist)
         if capture is None:
-            return fobi.link
-        return capture.link or (fobi.link if fobi.checked <= self._tist else "")
+            first, start = fobi.link, fobi.spans[0].since if fobi.spans else 0
+        else:
+            first = capture.link or (fobi.link if fobi.checked <= self._tist else "")
+            start = capture.tist
+        found = (link.url for link in fobi.links(max(self._tist, start), handle))
+        return [url for url in dict.fromkeys((first, *found)) if url]
 
 
 def standing(fobi: Fobi | None, tist: int) -> tuple[Standing, Capture | None]:

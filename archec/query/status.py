@@ -13,6 +13,7 @@ from archec.model.events import Ending
 from archec.model.outcomes import Effect
 from archec.query.reader import Reader
 from archec.query.selection import selecting
+from archec.query.yields import PageHost, page_hosts
 from archec.store import audit
 
 TOP_HOSTS = 10
@@ -91,6 +92,8 @@ class Status:
     """Full texts that we never fetched ourselves, and hold only thanks to a witness."""
     witnesses: dict[str, int] = field(default_factory=dict)
     """Those by the witness of their earliest version, for the hundred that gave the most."""
+    page_hosts: tuple[PageHost, ...] = ()
+    """The ten hosts with the most pages that gave no paper."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +149,7 @@ def status(reader: Reader) -> Status:
         audit_problems=audit.read_head(reader.store).problems,
         rescued=total.get("rescued", 0),
         witnesses=_witnesses(reader),
+        page_hosts=tuple(page_hosts(reader, TOP_HOSTS)),
     )
 
 

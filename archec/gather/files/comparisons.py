@@ -1,6 +1,6 @@
 """Decide whether a file's new bytes are a new version, or the held one in another dress."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from archec.formats import citations, html
 from archec.formats.session_ids import same_link
 from archec.index.documents import Fobi
 from archec.model.events import Capture
+from archec.model.links import Link
 from archec.model.media import Media
 from archec.store.disk import sha256_of
 from archec.store.store import Store
@@ -62,13 +63,16 @@ class Comparisons:
             return False
         if body.media not in (Media.PDF, Media.HTML) or not same_link(held.link, result.link):
             return False
+        links = _shown(result.search.links) if result.search else set()
+        if fobi.search and links != _shown(fobi.links()):
+            return False
         pair = _Pair(
             held=held,
             held_path=self._store.locate(held.path),
             body=body,
             url=result.hops[-1].url if result.hops else result.url,
             fetched=result.fetched,
-            has_link=bool(result.link),
+            has_link=bool(result.link or links),
         )
         self._running[result.url] = result, self._executor.submit(_is_same, pair, self._by_text)
         return True
@@ -93,6 +97,11 @@ class Comparisons:
 def is_old_page(held: Capture, now: int) -> bool:
     """Whether a page's version is so old that its surroundings count again."""
     return held.media is Media.HTML and now - held.fetched >= LANDING_PAGE_AGE
+
+
+def _shown(links: Iterable[Link]) -> set[str]:
+    """The full texts that a page offers. A link keeps its URL while only its session id changes."""
+    return {link.url for link in links if not link.withdrawn}
 
 
 def _is_same(pair: _Pair, by_text: bool) -> bool:

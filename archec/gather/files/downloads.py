@@ -131,7 +131,7 @@ class Fetching:
         """Fetch those of `fobis` that are due, and return how many were."""
         writer, config, tmp = self._writer, self._writer.config, self._writer.store.tmp
         with scratch(schedule.SCHEMA, tmp) as db:
-            plan = schedule.Plan(db)
+            plan = schedule.Plan(db, writer.index, writer.store)
             unfetched = (fobi for fobi in fobis if not self._capturer.is_waiting(fobi.id))
             found = plan.fill(self._until_stopped(unfetched), clock, self._hosts_left)
             if budget is not None:

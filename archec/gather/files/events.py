@@ -97,6 +97,7 @@ def _event(result: Result) -> Checked:
         validators=result.validators if has_validators else None,
         link="" if result.link == result.url else result.link,
         parent=result.parent,
+        search=result.search,
     )
 
 

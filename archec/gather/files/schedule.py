@@ -7,8 +7,13 @@ from dataclasses import dataclass
 import msgspec
 
 from archec import tists
+from archec.batches import batched
 from archec.fetch.jobs import Job
+from archec.fetch.landing.brief import Brief
+from archec.formats.landing import rules
 from archec.formats.urls import host_of
+from archec.gather.files import briefs
+from archec.gather.files.briefs import NEXT_NIGHT
 from archec.gather.options import Options
 from archec.index import doubt_queries
 from archec.index.documents import RANKS, Fobi
@@ -17,11 +22,11 @@ from archec.index.losses import SECOND_LOOK
 from archec.model.events import Ending
 from archec.model.outcomes import Effect
 from archec.model.testimony import DEPOSIT_PREFIX
+from archec.store.store import Store
 from archec.units import DAY
 
 UNCONDITIONAL_EVERY = 180 * DAY
 LONGEST_REST = 64 * DAY
-NEXT_NIGHT = 20 * 3600
 
 SCHEMA = "CREATE TABLE due (url PRIMARY KEY, host, turn, held, job) WITHOUT ROWID;"
 
@@ -66,7 +71,7 @@ class Clock:
         if self._is_accepted(fobi):
             return fobi.checked < self.now
         has_rested = self.now - fobi.checked >= self._rest(fobi) or fobi.checked > self.future
-        return fobi.checked < self.since and has_rested
+        return fobi.checked < self.since and (has_rested or briefs.needs_look(fobi, self.now))
 
     def candidates(self, index: Index) -> Iterator[Fobi]:
         """Yield every fobi that is due, and as few others as a query allows."""
@@ -74,7 +79,7 @@ class Clock:
         recheck, retry = (
             min(self.since, self.now - rest + 1) for rest in (shortest, min(shortest, NEXT_NIGHT))
         )
-        for batch in index.fobis_checked_before(recheck, retry):
+        for batch in index.fobis_checked_before(recheck, retry, rules.VERSION):
             yield from batch
         yield from doubt_queries.awaiting_a_ruling(index, self.accept_losses, self.accept_files)
 
@@ -110,19 +115,23 @@ def _start_of_night(index: Index, tist: int) -> int:
 class Plan:
     """The due fobis, sorted on disk."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, index: Index, store: Store) -> None:
+        self._db, self._index, self._store = db, index, store
 
     def fill(self, fobis: Iterable[Fobi], clock: Clock, avoid: Collection[str] = ()) -> int:
         """Take those that are due and not on the hosts to `avoid`. Returns their number."""
-        self._db.executemany(
-            "INSERT OR IGNORE INTO due VALUES (?, ?, ?, ?, ?)",
-            (
-                (fobi.id, host, fobi.turn, bool(fobi.captures), _encode(_job(fobi.ours, clock.now)))
-                for fobi in fobis
-                if clock.is_due(fobi) and (host := host_of(fobi.id)) not in avoid
-            ),
-        )
+        due = (fobi for fobi in fobis if clock.is_due(fobi) and host_of(fobi.id) not in avoid)
+        for batch in batched(due):
+            ours = [fobi.ours for fobi in batch]
+            briefed = briefs.briefs(self._index, self._store, ours)
+            jobs = (_encode(_job(fobi, briefed.get(fobi.id), clock.now)) for fobi in ours)
+            self._db.executemany(
+                "INSERT OR IGNORE INTO due VALUES (?, ?, ?, ?, ?)",
+                (
+                    (fobi.id, host_of(fobi.id), fobi.turn, bool(fobi.captures), job)
+                    for fobi, job in zip(batch, jobs, strict=True)
+                ),
+            )
         return int(self._db.execute("SELECT count(*) FROM due").fetchone()[0])
 
     def cut(self, limit: int) -> None:
@@ -150,7 +159,7 @@ class Plan:
             yield from (_decode(job) for (job,) in rows)
 
 
-def _job(fobi: Fobi, now: int) -> Job:
+def _job(fobi: Fobi, brief: Brief | None, now: int) -> Job:
     conditional = fobi.current and now - fobi.downloaded < UNCONDITIONAL_EVERY
     validators = fobi.validators if conditional else None
     return Job(
@@ -161,4 +170,5 @@ def _job(fobi: Fobi, now: int) -> Job:
         held=fobi.media,
         link=fobi.link,
         page=fobi.page,
+        brief=brief,
     )

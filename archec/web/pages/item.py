@@ -50,10 +50,10 @@ def _template_page(context: RequestContext, tobi: Tobi) -> Response:
     about = registry.describe(text)
     files = {
         url: _file(context, fobi)
-        for url, fobi in fobis_named_by(index, urls_ever_named(tobi)).items()
+        for url, fobi in fobis_named_by(index, urls_ever_named(tobi), [tobi.id]).items()
         if not context.withheld.covers(fobi)
     }
-    named = fobis_named_by(index, urls_in(tobi, version))
+    named = fobis_named_by(index, urls_in(tobi, version), [tobi.id])
     own = steps_of(context, tobi)
     timelines = [own, *(file.steps for file in files.values())]
     works = list(dict.fromkeys(about.works))

@@ -1,0 +1,20 @@
+"""What a job needs in case its URL turns out to be a landing page."""
+
+import msgspec
+
+from archec.model.links import Link, Search
+
+
+class Brief(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """It names files and does not quote them, since most jobs get a PDF and never open these."""
+
+    templates: tuple[tuple[str, str], ...] = ()
+    """The handle of each template that names the URL, and the location of its text."""
+    last: Search | None = None
+    """The last look at the page, with the links that it has now."""
+    dead: tuple[str, ...] = ()
+    """Those of the page's known links that gave no paper."""
+    copy: tuple[str, str] | None = None
+    """The location and the SHA-256 of the held page, to look at if the server answers 304."""
+    siblings: tuple[Link, ...] = ()
+    """If the URL has a session id or a signature: all the links of the page that led to it."""
