@@ -19,6 +19,9 @@ MAX_HOPS = 20
 UNNAMED = "unnamed"
 NO_TARGET = "no-target"
 NO_ORIGINAL = "no-original"
+TOO_LARGE = "too-large"
+DAMAGED = "damaged"
+"""Why a capture never reached the registry, which has its own reasons in `Fate`."""
 
 SCHEMA = """
 CREATE TABLE planned (url PRIMARY KEY) WITHOUT ROWID;

@@ -22,7 +22,7 @@ def _compare(bench: Bench, name: str, what: str, papers: int, others: int) -> No
     folder, path = bench.working_folder(name), bench.folder / f"{name}.warc.gz"
     with path.open("wb") as file:
         file.writelines(gzip.compress(record, 1) for record in _records(urls, others))
-    tarball = inputs.tarball(folder / "RePEc_2005-01-01.tar.gz", inputs.tree(urls))
+    tarball = inputs.tarball(folder / "RePEc_2020-01-01.tar.gz", inputs.tree(urls))
     archec(folder, "gather", "-f", tarball, "--no-fetch")
     ours = archec(folder, "import", path)
     theirs = measure(folder, sys.executable, "-m", "warcio.cli", "check", path)
