@@ -111,6 +111,9 @@ def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -
                 put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event))
             case e.HostLeft():
                 put(index.hosts, d.HostEntry(event.host, journal.tist, event))
+            case e.Asked():
+                id = f"{run.id} {event.archive} {event.url}"
+                put(index.inquiries, d.Inquiry(id=id, run=run.sequence, tist=run.tist, asked=event))
             case e.WithholdingDecided():
                 id = f"{run.id} {event.id}"
                 put(index.withholdings, d.WithholdingEntry(id, run.sequence, run.tist, event))

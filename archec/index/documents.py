@@ -6,6 +6,7 @@ from msgspec import field
 from msgspec.structs import replace
 
 from archec.model.events import (
+    Asked,
     Capture,
     Claimed,
     Copy,
@@ -235,6 +236,14 @@ class ClaimEntry(Document, frozen=True):
 class HostEntry(Document, frozen=True):
     tist: int
     left: HostLeft
+
+
+class Inquiry(Document, frozen=True):
+    """By `run archive URL`: how a run's question to a web archive ended. The latest counts."""
+
+    run: int
+    tist: int
+    asked: Asked
 
 
 class WithholdingEntry(Document, frozen=True):

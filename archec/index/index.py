@@ -31,6 +31,7 @@ _KEYS = {
         IndexModel([("untexted", 1), ("_id", 1)], partialFilterExpression={"untexted": True}),
         IndexModel([("holding", 1), ("_id", 1)], partialFilterExpression={"holding": "lost"}),
     ],
+    "inquiries": [IndexModel("asked.url")],
     "remarks": [IndexModel("sha256")],
     "runs": [IndexModel("tist")],
     "tallies": [IndexModel([("group", 1), ("counts.failing", -1)])],
@@ -69,6 +70,7 @@ class Index:
         self.snapshot_entries = self._table("snapshots", d.SnapshotEntry)
         self.claims = self._table("claims", d.ClaimEntry)
         self.hosts = self._table("hosts", d.HostEntry)
+        self.inquiries = self._table("inquiries", d.Inquiry)
         self.withholdings = self._table("withholdings", d.WithholdingEntry)
         self.gaps = self._table("gaps", d.GapEntry)
         self.unapplied = self._table("unapplied", d.UnappliedEvent)

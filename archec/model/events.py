@@ -289,6 +289,33 @@ class Testified(Event, frozen=True, tag="testimony"):
     suspect: State | None = None
 
 
+class Reply(StrEnum):
+    """How a question to a web archive ended."""
+
+    CAPTURED = "captured"
+    """It lists captures, and each was dealt with, whether or not it gave a version."""
+    NOTHING = "nothing"
+    EXCLUDED = "excluded"
+    FAILED = "failed"
+    UNFINISHED = "unfinished"
+    """Captures are being fetched. A later line says how it ended, unless the run was cut off."""
+
+
+class Asked(Event, frozen=True, tag="question"):
+    """A web archive was asked for its captures of a URL. What it gave is in `Testified` lines."""
+
+    url: str
+    archive: str
+    root: str
+    """The archive's own URL."""
+    reply: Reply
+    reason: str = ""
+    failures: int = 0
+    """How many times in a row this question has failed."""
+    seen: tuple[str, ...] = ()
+    """The archive's timestamps of the versions that need not be fetched again."""
+
+
 class TextTaken(Event, frozen=True, tag="text"):
     url: str
     tist: int
@@ -358,6 +385,7 @@ AnyEvent = (
     | Checked
     | Doubted
     | Testified
+    | Asked
     | TextTaken
     | HostLeft
     | WithholdingDecided
