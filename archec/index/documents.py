@@ -130,6 +130,10 @@ class Fobi(Document, frozen=True):
     search: Search | None = None
     """The last look at it as a landing page. Its links are in `spans`."""
     spans: tuple[Span, ...] = ()
+    links_seen: tuple[Span, ...] = ()
+    """The links that witnesses saw on it."""
+    own_spans: tuple[Span, ...] = ()
+    """Our own, where `spans` is merged from them and `links_seen`."""
 
     def links(self, tist: int = NEVER, handle: str = "") -> list[Link]:
         """The files that a search found behind this page, as of `tist`, for one template or any."""
@@ -143,10 +147,17 @@ class Fobi(Document, frozen=True):
     @property
     def ours(self) -> "Fobi":
         """The fobi as our own fetches know it. Every decision about a live fetch rests on this."""
-        if not self.testimonies:
+        if not (self.testimonies or self.links_seen):
             return self
         own = self.captures if self.own is None else self.own
-        return replace(self.with_captures(own), testimonies=(), own=None)
+        return replace(
+            self.with_captures(own),
+            testimonies=(),
+            own=None,
+            spans=self.own_spans if self.links_seen else self.spans,
+            links_seen=(),
+            own_spans=(),
+        )
 
     def with_captures(self, captures: tuple[Capture, ...]) -> "Fobi":
         """The fobi with another timeline, and the fields that restate it."""

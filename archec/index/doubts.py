@@ -40,7 +40,7 @@ def doubted(fobi: Fobi, event: Doubted, at: int) -> Fobi:
     ours = replace(fobi.ours.with_captures(marked(fobi.ours.captures)), at=at)
     if event.cut and ours.current and ours.current.sha256 == event.sha256:
         ours = replace(ours, validators=None, not_held="", turn=ours.rank)
-    return flagged(witnessed.merged(ours, marked(fobi.testimonies)))
+    return flagged(witnessed.merged(ours, marked(fobi.testimonies), fobi.links_seen))
 
 
 def flagged(fobi: Fobi) -> Fobi:

@@ -7,12 +7,13 @@ from msgspec.structs import replace
 from archec.index import doubts, losses, witnessed
 from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
 from archec.model.events import Checked, FileSeen, Incidence, Testified, TextTaken, TobiSeen
-from archec.model.links import Link, extended
+from archec.model.links import Link, Span, extended
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.model.records import Refipo, archive_of
 from archec.model.testimony import DEPOSIT_PREFIX, with_testimony
 from archec.model.timeline import by_tist
+from archec.model.witnessed_links import with_seen
 from archec.tists import NEVER
 
 MAX_HANDLES = 100
@@ -75,8 +76,9 @@ def linked(fobi: Fobi | None, page: Fobi, link: Link, at: int) -> Fobi:
 
 def links_in(event: Checked | Testified) -> list[Link]:
     """List the files that an event says its page leads to."""
-    search = event.search if isinstance(event, Checked) else None
-    links = {link.url: link for link in search.links} if search else {}
+    if isinstance(event, Testified):
+        return [Link(url=event.link, how=event.how, handles=event.handles)] if event.link else []
+    links = {link.url: link for link in event.search.links} if event.search else {}
     if event.link:
         links.setdefault(event.link, Link(url=event.link, how=""))
     return [link for link in links.values() if link.url != event.url]
@@ -102,7 +104,8 @@ def checked(fobi: Fobi | None, event: Checked, at: int, software_tist: int) -> F
     fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
     before = fobi.ours
     ours = doubts.after_check(before, _checked(before, event, at, software_tist), event)
-    fobi = doubts.flagged(witnessed.merged(witnessed.with_check(ours, event), fobi.testimonies))
+    ours = witnessed.with_check(ours, event)
+    fobi = doubts.flagged(witnessed.merged(ours, fobi.testimonies, fobi.links_seen))
     return replace(fobi, holding=_holding(fobi))
 
 
@@ -113,9 +116,14 @@ def testified(fobi: Fobi | None, event: Testified, at: int) -> Fobi:
         handle = event.url.removeprefix(DEPOSIT_PREFIX)
         fobi = replace(_wanted(None, event.url, 0, [handle], False, at), turn=NEVER * RANKS)
     fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
-    if event.capture is None:
+    if not (event.capture or event.link):
         return fobi
-    fobi = witnessed.merged(fobi.ours, with_testimony(fobi.testimonies, event.capture))
+    testimonies, links = fobi.testimonies, fobi.links_seen
+    if event.capture:
+        testimonies = with_testimony(testimonies, event.capture)
+    for link in links_in(event):
+        links = with_seen(links, Span(link=link, since=event.tist))
+    fobi = witnessed.merged(fobi.ours, testimonies, links)
     return replace(doubts.flagged(fobi), holding=_holding(fobi), at=at)
 
 
@@ -182,7 +190,7 @@ def _absent(fobi: Fobi, event: Checked) -> Fobi:
 def _holding(fobi: Fobi) -> Holding:
     if fobi.media not in (None, Media.HTML):
         return Holding.HELD if fobi.current else Holding.LOST
-    if fobi.full_texts or any(capture.link for capture in fobi.testimonies):
+    if fobi.full_texts or fobi.links_seen:
         return Holding.LINKED
     return Holding.PAGE if fobi.media else Holding.MISSING
 
@@ -190,4 +198,5 @@ def _holding(fobi: Fobi) -> Holding:
 def text_taken(fobi: Fobi, event: TextTaken, at: int) -> Fobi:
     """A version's text checksum was taken."""
     ours = fobi.ours.with_captures(witnessed.with_text(fobi.ours.captures, event))
-    return witnessed.merged(replace(ours, at=at), witnessed.with_text(fobi.testimonies, event))
+    testimonies = witnessed.with_text(fobi.testimonies, event)
+    return witnessed.merged(replace(ours, at=at), testimonies, fobi.links_seen)

@@ -10,11 +10,12 @@ import msgspec
 from msgspec.structs import replace
 
 from archec.index.documents import Fobi
-from archec.model import testimony
+from archec.model import testimony, witnessed_links
 from archec.model.events import Capture, Checked, TextTaken
+from archec.model.links import Span
 from archec.model.outcomes import Effect, has_failed_for_good
 
-MAX_OWN_SIZE = 3 * 2**20
+MAX_OWN_SIZE = 2 * 2**20
 """A merged fobi lists our own versions twice. Past this size they alone are its timeline."""
 
 
@@ -34,8 +35,11 @@ def with_check(ours: Fobi, event: Checked) -> Fobi:
     return ours
 
 
-def merged(ours: Fobi, testimonies: tuple[Capture, ...]) -> Fobi:
-    """Our own view with the witnesses' captures in its timeline. The caller sets `holding`."""
+def merged(ours: Fobi, testimonies: tuple[Capture, ...], links: tuple[Span, ...]) -> Fobi:
+    """Our own view, with the captures and links that witnesses saw. The caller sets `holding`."""
+    if links:
+        spans = witnessed_links.merge(ours.spans, links)
+        ours = replace(ours, spans=spans, own_spans=ours.spans, links_seen=links)
     if not testimonies:
         return ours
     if len(msgspec.msgpack.encode(ours.captures)) > MAX_OWN_SIZE:

@@ -275,7 +275,10 @@ class Doubted(Event, frozen=True, tag="doubt"):
 
 
 class Testified(Event, frozen=True, tag="testimony"):
-    """What a witness got from a URL at `tist`: a capture, or else an answer that is no version."""
+    """What a witness got from a URL at `tist`: a capture, or else an answer that is no version.
+
+    A line with `link` says instead that this page then led there.
+    """
 
     url: str
     tist: int
@@ -287,6 +290,9 @@ class Testified(Event, frozen=True, tag="testimony"):
     link: str = ""
     parent: str = ""
     suspect: State | None = None
+    how: str = ""
+    handles: tuple[str, ...] = ()
+    """As in `Link`."""
 
 
 class Reply(StrEnum):

@@ -159,9 +159,8 @@ def _as_of(fobi: Fobi, tist: int) -> Fobi:
 def file_info(fobi: Fobi, page: Fobi | None = None, handle: str = "") -> FileInfo:
     """Summarise a file, which `page` may have led to, for one template or for any."""
     last = fobi.versions[-1] if fobi.captures else None
-    declared = fobi.link or (last.link if last and last.witness else "")
     found = (link.url for link in fobi.links(handle=handle))
-    links = tuple(dict.fromkeys(filter(None, (declared, *found))))
+    links = tuple(dict.fromkeys(filter(None, (fobi.link, *found))))
     # A list of many papers may lead to a full text, but to none of this template's.
     is_for_others = fobi.holding is Holding.LINKED and fobi.links() and not links
     return FileInfo(

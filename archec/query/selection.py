@@ -195,7 +195,9 @@ class Selection:
         for _ in range(_MAX_LINKS + 1):
             found = self._reader.index.fobis_tried(urls)
             fobis |= found
-            urls = {url for fobi in found.values() for url in self._links(fobi)} - fobis.keys()
+            urls = {url for fobi in found.values() for url in self._links(fobi)}
+            urls |= {span.link.url for fobi in found.values() for span in fobi.links_seen}
+            urls -= fobis.keys()
         return fobis
 
     def _items(
@@ -219,7 +221,10 @@ class Selection:
                 if fobi and self._is_withheld(fobi, capture):
                     stood, capture = Standing.WITHHELD, None
                 chain[url] = FileItem(url=url, standing=stood, capture=capture)
-                waiting += [(link, depth + 1) for link in self._links(fobi, handle)] if fobi else []
+                if fobi:
+                    links = self._links(fobi, handle)
+                    links += self._former_link(fobi, links, fobis, handle)
+                    waiting += [(link, depth + 1) for link in links]
             has_text = any(
                 item.standing in (Standing.HELD, Standing.LOST) for item in chain.values()
             )
@@ -229,6 +234,19 @@ class Selection:
                     item = FileItem(url=url, standing=Standing.HELD, capture=item.capture)
                 items[url] = item
         return tuple(items.values())
+
+    def _former_link(
+        self, page: Fobi, links: list[str], fobis: dict[str, Fobi], handle: str
+    ) -> list[str]:
+        """Find the paper that a witness last saw behind a page, if its later `links` give none."""
+
+        def is_held(url: str) -> bool:
+            return standing(fobis.get(url), self._tist)[0] in (Standing.HELD, Standing.LOST)
+
+        if not page.links_seen or any(map(is_held, links)):
+            return []
+        seen = (span.link for span in page.links_seen if span.since <= self._tist)
+        return [link.url for link in seen if link.serves(handle) and is_held(link.url)][-1:]
 
     def _is_withheld(self, fobi: Fobi, version: Capture | None) -> bool:
         if not self.withheld:

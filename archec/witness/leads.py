@@ -14,6 +14,7 @@ from archec.formats.landing import candidates, read_outline
 from archec.formats.titles import Title
 from archec.model.media import Media
 from archec.model.outcomes import Hop
+from archec.model.witnessed_links import MAX_URL_LENGTH
 from archec.query.reader import Damaged, Reader
 from archec.texts.proof import Proof, prove
 
@@ -97,7 +98,7 @@ def find(
 
     def guesses(sought: tuple[Work, ...]) -> tuple[Lead, ...]:
         found = candidates(outline, sought[0].title.text) if sought else []
-        others = [c for c in found if c.url not in named and c.url != page]
+        others = [c for c in found if c.url not in named and _is_usable(c.url, page)]
         return tuple(
             lead(c.url, c.how, sought, False, len(found) == 1) for c in others[:MAX_GUESSES]
         )
@@ -107,7 +108,7 @@ def find(
         with suppress(urls.UnusableUrl):
             if onward and not named:
                 named[urls.normalize(onward)] = "redirect"
-    declared = [lead(url, how, works, True) for url, how in named.items() if url != page]
+    declared = [lead(url, how, works, True) for url, how in named.items() if _is_usable(url, page)]
     if not declared:
         # A page may list many papers, and has another link for each.
         return [search for work in works if (search := guesses((work,)))]
@@ -130,3 +131,7 @@ def match(lead: Lead, body: Body) -> Match:
         doubt = "it is a scan, and was the page's only candidate"
         return Match(is_paper=True, handles=tuple(proofs), doubt=doubt)
     return Match(is_paper=False)
+
+
+def _is_usable(url: str, page: str) -> bool:
+    return url != page and len(url) <= MAX_URL_LENGTH

@@ -16,6 +16,7 @@ from archec.model.events import Capture, State, Testified
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome
 from archec.model.testimony import MAX_TESTIMONIES, MAX_WITNESS_LENGTH
+from archec.model.witnessed_links import MAX_HANDLES
 from archec.query.reader import Reader
 from archec.runs.writer import Writer
 from archec.store import names
@@ -205,6 +206,8 @@ class Registry:
                 witness=witness,
                 outcome=Outcome.OK,
                 link=lead.url,
+                how=lead.how,
+                handles=handles[:MAX_HANDLES],
             )
         )
 
