@@ -4,7 +4,7 @@ import os
 from importlib import resources
 from pathlib import Path
 
-from archec import config
+from archec import config, store_memory
 from archec.store.store import Store
 
 
@@ -15,5 +15,5 @@ def initialize(conf: Path) -> config.Config:
         conf.write_bytes(resources.files(config).joinpath("archec.toml").read_bytes())
     settings = config.load(conf)
     (settings.data / "tarballs").mkdir(parents=True, exist_ok=True)
-    Store.open_or_make(settings.store)
+    store_memory.remember(settings, Store.open_or_make(settings.store))
     return settings

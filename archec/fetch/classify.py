@@ -8,9 +8,7 @@ import asyncio
 import hashlib
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 
 from archec.fetch import cut_files, false_files, false_pages
 from archec.fetch.download import read_body
@@ -53,7 +51,8 @@ def judge(job: Job, hops: Sequence[Hop], body: Body) -> Verdict:
 async def judge_in_loop(job: Job, hops: Sequence[Hop], body: Body) -> Verdict:
     """`judge`, without keeping other fetches waiting while PDFium reads."""
     if body.media is Media.PDF and not cut_files.ends_well(body.path):
-        return await asyncio.wrap_future(_pdfium_thread(os.getpid()).submit(judge, job, hops, body))
+        thread = cut_files.pdfium_thread(os.getpid())
+        return await asyncio.wrap_future(thread.submit(judge, job, hops, body))
     return judge(job, hops, body)
 
 
@@ -77,12 +76,6 @@ def is_challenge(hop: Hop, body: Body | None) -> bool:
         return True
     data = read_body(body, SURVEY_SIZE) if body and body.media is Media.HTML else b""
     return false_pages.explains_refusal(survey(data, hop.url), data)
-
-
-@cache
-def _pdfium_thread(_process: int) -> ThreadPoolExecutor:
-    """One for each process, since every thread that asks PDFium gets a child of its own."""
-    return ThreadPoolExecutor(1, thread_name_prefix="pdfium")
 
 
 def _judge_content(job: Job, hops: Sequence[Hop], body: Body) -> Verdict:

@@ -1,14 +1,21 @@
 """Recognize a file that is cut short although the answer that carried it was well formed."""
 
-import mmap
+import asyncio
 import os
 import re
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import BinaryIO
 
 from archec import texts
+from archec.fetch.jobs import Body
 from archec.fetch.response import header
 from archec.formats import pdf
+from archec.model.media import Media
 from archec.model.outcomes import Hop
 
+_BLOCK = 2**20
+_OVERLAP = 64
 _RANGE = re.compile(r"bytes[ =](\d{1,19})-(\d{1,19})/(\d{1,19})", re.IGNORECASE)
 
 
@@ -29,13 +36,27 @@ def why_cut(path: str) -> str:
     """
     if ends_well(path):
         return ""
-    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        size, has_zeros = len(data), not data[-64:].strip(b"\0")
+    with open(path, "rb") as file:
+        size = file.seek(0, os.SEEK_END)
+        has_zeros = not _read(file, size - 64, size).strip(b"\0")
         # PDFium would open the part before the last trailer, and so take such a file for whole.
-        is_cut = pdf.odd_end(data) is pdf.End.CUT
+        is_cut = _goes_on_after_last_trailer(file, size)
     if not is_cut and texts.is_whole_pdf(path):
         return ""
     return "the PDF ends in zeros" if has_zeros else f"the PDF breaks off after {size:,} bytes"
+
+
+async def is_cut_pdf(body: Body) -> bool:
+    """Decide whether a body is a cut PDF, without keeping other fetches waiting for PDFium."""
+    if body.media is not Media.PDF or ends_well(body.path):
+        return False
+    return bool(await asyncio.wrap_future(pdfium_thread(os.getpid()).submit(why_cut, body.path)))
+
+
+@cache
+def pdfium_thread(_process: int) -> ThreadPoolExecutor:
+    """Give a process its one thread for waiting on PDFium, since each thread gets a child."""
+    return ThreadPoolExecutor(1, thread_name_prefix="pdfium")
 
 
 def why_partial(hop: Hop, size: int) -> str:
@@ -47,3 +68,19 @@ def why_partial(hop: Hop, size: int) -> str:
     if size < total and (first > 0 or last + 1 < total):
         return f"the server sent {size:,} of {total:,} bytes"
     return ""
+
+
+def _goes_on_after_last_trailer(file: BinaryIO, size: int) -> bool:
+    """Search backwards, a block at a time, so that memory stays flat."""
+    for end in range(size, 0, -_BLOCK):
+        start = max(0, end - _BLOCK)
+        if (found := pdf.last_mark(_read(file, start, end + _OVERLAP))) >= 0:
+            mark = start + found
+            return pdf.goes_on_after(
+                _read(file, mark - _OVERLAP, mark + _BLOCK), min(mark, _OVERLAP)
+            )
+    return False
+
+
+def _read(file: BinaryIO, start: int, end: int) -> bytes:
+    return file.read(end - file.seek(max(0, start)))

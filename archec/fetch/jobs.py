@@ -12,6 +12,11 @@ from archec.model.links import Search
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome, Validators
 
+NO_CONTACT = (
+    "no contact is set, so those who run the servers cannot reach you, and may just block ArchEc. "
+    "Set contact in the configuration to an e-mail address or a URL."
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Setup:

@@ -1,8 +1,6 @@
 """Where a PDF begins and how it ends, read from its bytes without parsing it."""
 
-import mmap
 import re
-from enum import Enum, auto
 
 MAX_PREAMBLE = 2**20
 """How many bytes of a script's warnings may stand before a PDF's header."""
@@ -15,16 +13,7 @@ _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _QUOTING_TAGS = (b"pre", b"code", b"textarea", b"script", b"xmp")
 # A linearized PDF has a first trailer near its start, which points to offset 0.
 _FIRST_TRAILER = re.compile(rb"startxref\s+0\s+%%EOF\Z")
-_END_MARKS = (b"%%EOF", b"startxref", b"trailer")
-
-
-class End(Enum):
-    """What the bytes after a PDF's last trailer show."""
-
-    CUT = auto()
-    """Objects follow it, and their own trailer never comes."""
-    UNUSUAL = auto()
-    """The bytes cannot tell. Real PDFs lack `%%EOF`, or have junk after it."""
+_END_MARKS = (b"%%EOF", b"startxref", b"\ntrailer", b"\rtrailer")
 
 
 def header_offset(start: bytes) -> int | None:
@@ -50,15 +39,20 @@ def ends_well(end: bytes) -> bool:
     return end.endswith(b"%%EOF") and not _FIRST_TRAILER.search(end[-40:])
 
 
-def odd_end(data: bytes | mmap.mmap) -> End:
-    """Classify the end of a whole file that does not end well."""
-    last_mark = max(data.rfind(mark) for mark in _END_MARKS)
-    if last_mark < 0:
-        return End.UNUSUAL
-    if _FIRST_TRAILER.search(data[max(0, last_mark - 40) : last_mark + len(b"%%EOF")]):
-        return End.CUT
-    following = _OBJECT.search(data, last_mark)
-    # The word "trailer" also occurs within objects, and a script may begin to send a file twice.
-    if not following or data[last_mark : last_mark + 5] != b"%%EOF":
-        return End.UNUSUAL
-    return End.UNUSUAL if data.find(b"%PDF-", last_mark, following.start()) >= 0 else End.CUT
+def last_mark(data: bytes) -> int:
+    """Find the last keyword of a trailer in a piece of a file, or return -1."""
+    return max(data.rfind(mark) for mark in _END_MARKS)
+
+
+def goes_on_after(data: bytes, mark: int) -> bool:
+    """Whether a file goes on after its last trailer, which is at `mark`, and so is cut.
+
+    That is how a linearized PDF looks when it is cut, and one with later changes appended.
+    """
+    if not data.startswith(b"%%EOF", mark):
+        return False
+    if _FIRST_TRAILER.search(data[max(0, mark - 40) : mark + len(b"%%EOF")]):
+        return True
+    following = _OBJECT.search(data, mark)
+    # A script may also begin to send a whole file a second time.
+    return following is not None and data.find(b"%PDF-", mark, following.start()) < 0

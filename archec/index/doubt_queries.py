@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from archec.index.documents import Fobi
 from archec.index.index import Index
 from archec.index.table import for_queries
+from archec.model.media import Media
 
 
 def doubtful(index: Index) -> Iterator[Fobi]:
@@ -31,3 +32,17 @@ def awaiting_a_ruling(index: Index, losses: bool, files: Sequence[str]) -> Itera
     for where in conditions:
         for batch in index.fobis.scan(where=where):
             yield from batch
+
+
+def with_a_pdf(index: Index, skip: int) -> Iterator[Fobi]:
+    """Yield the fobis that have a PDF among their versions, in order of URL, after `skip` such."""
+    where = {"captures.media": Media.PDF}
+    first = index.fobis.collection.find_one(where, {"_id": True}, sort=[("_id", 1)], skip=skip)
+    if first:
+        for batch in index.fobis.scan(where={"$and": [where, {"_id": {"$gte": first["_id"]}}]}):
+            yield from batch
+
+
+def counted(index: Index, name: str) -> int:
+    """Sum one of the seals' counts over all runs."""
+    return sum(run.counts[name] for run in index.runs.find({f"counts.{name}": {"$gt": 0}}))

@@ -38,4 +38,4 @@ def counts_as_failure(event: Checked) -> bool:
 def is_confirmed(fobi: Fobi) -> bool:
     """Whether a file is lost, and was found gone twice, at least seven days apart."""
     is_lost = bool(fobi.captures) and fobi.current is None
-    return is_lost and fobi.gone_last - fobi.gone_since >= SECOND_LOOK
+    return is_lost and fobi.gone_since > 0 and fobi.gone_last - fobi.gone_since >= SECOND_LOOK

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from archec.formats import urls
-from archec.mirror import files, limits
+from archec.mirror import files, limits, outages
 from archec.mirror.folders import Folder, Site
 from archec.mirror.harvest import Repository
 from archec.mirror.libraries import CORE, LIBRARIES
@@ -35,12 +35,16 @@ class Archives:
         site, state = self._site, self._session.state
         if site.code not in ("", CORE) and not self._wanted(site.code):
             return {site.code}
-        with catching_problems(self._session.tally, site.code, needs_person=True):
+        with (
+            catching_problems(self._session.tally, site.code, needs_person=True),
+            outages.noting_failure(self._session, outages.WHOLE_SOURCE),
+        ):
             top = await self._identify()
             if self._wanted(site.code):
                 await self._copy(site, top)
             elif site.code == CORE:
                 await self._copy_descriptions(top)
+            outages.note_reached(self._session, outages.WHOLE_SOURCE)
         if site.code != CORE:
             return {site.code}
         # When the core is down, its last copy still says where the archives are.
@@ -97,13 +101,17 @@ class Archives:
             return
         # A host serves one request at a time, so its archives must not fill all the slots.
         async with self._hosts[urls.host_of(url)], self._slots:
-            with catching_problems(self._session.tally, code):
+            with (
+                catching_problems(self._session.tally, code),
+                outages.noting_failure(self._session, code),
+            ):
                 site = Site(self._session, self._library, url, code)
                 try:
                     await self._copy(site, await site.read(site.top))
                 except Trouble:
                     if not await self._harvested(site):
                         raise
+                outages.note_reached(self._session, code)
             self._session.state.note(f"done {code}", self._session.state.current)
 
     async def _harvested(self, site: Site) -> bool:

@@ -68,13 +68,17 @@ class Trouble(Exception):
     def __init__(self, kind: ProblemKind, message: str) -> None:
         super().__init__(message)
         self.kind = kind
+        self.is_known_outage = False
+        """It is an outage of a URL that has worked, or whose failure was reported before."""
 
 
 class Tally:
     """One source's summary while it grows."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, patient: bool = False) -> None:
         self.name = name
+        self.patient = patient
+        """A known outage needs no person yet, since the morning report watches over it."""
         self.changes: Counter[Change] = Counter()
         self.attention: list[str] = []
         self._problems: list[MirrorProblem] = []

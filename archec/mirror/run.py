@@ -11,6 +11,8 @@ from archec import locks
 from archec.config import Config, SourceConfig, SourceKind
 from archec.errors import BusyError, UsageError
 from archec.fetch.fetcher import Fetcher
+from archec.fetch.jobs import NO_CONTACT
+from archec.mirror import outages
 from archec.mirror.archives import Archives
 from archec.mirror.harvest import Repository
 from archec.mirror.libraries import LIBRARIES
@@ -31,15 +33,19 @@ def mirror(
     *,
     only: Sequence[str] = (),
     stop: Callable[[], bool] = lambda: False,
+    patient: bool = False,
 ) -> MirrorSummary:
     """Bring every source's tree up to date, or what `only` names: sources, codes or handles.
 
     Raises `BusyError` while another pass runs. What a source gets wrong is in the summary.
+    If `patient`, a source that is down needs no person, unless it has never been tried before.
     """
     chosen = _choose(config, only)
+    if not config.contact:
+        progress.warn(NO_CONTACT)
     with _downloads(config) as downloads:
         progress.stage("Mirroring")
-        return asyncio.run(_Pass(config, progress, downloads).run(chosen, stop))
+        return asyncio.run(_Pass(config, progress, downloads).run(chosen, stop, patient))
 
 
 class _Pass:
@@ -50,9 +56,9 @@ class _Pass:
         self._found: set[str] = set()
 
     async def run(
-        self, chosen: dict[SourceConfig, _Codes], stop: Callable[[], bool]
+        self, chosen: dict[SourceConfig, _Codes], stop: Callable[[], bool], patient: bool
     ) -> MirrorSummary:
-        tallies = {source: Tally(source.name) for source in chosen}
+        tallies = {source: Tally(source.name, patient) for source in chosen}
         async with Fetcher(setup(self._config, self._downloads)) as fetcher:
             tasks = [
                 asyncio.create_task(self._source(source, codes, fetcher, tallies[source]))
@@ -101,10 +107,16 @@ class _Pass:
 async def _harvest(session: Session) -> None:
     """Harvest each of a repository's sets. One that fails does not stop the others."""
     repository = Repository(session, session.source.url, session.source.format)
-    await repository.identify()  # a repository that fails at this may still list its records
+    with outages.noting_failure(session, outages.WHOLE_SOURCE):
+        answered = await repository.identify()  # one that fails at this may still list its records
+    kinds = {ProblemKind.UNREACHABLE} if answered else outages.THEIR_FAULT
     for set_spec in session.source.sets or ("",):
-        with catching_problems(session.tally, needs_person=True):
+        with (
+            catching_problems(session.tally, needs_person=True),
+            outages.noting_failure(session, outages.WHOLE_SOURCE, kinds),
+        ):
             await repository.harvest(set_spec)
+            outages.note_reached(session, outages.WHOLE_SOURCE)
 
 
 def _choose(config: Config, only: Sequence[str]) -> dict[SourceConfig, _Codes]:

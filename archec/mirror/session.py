@@ -53,7 +53,8 @@ def catching_problems(
     try:
         yield
     except Trouble as trouble:
-        needs_person = needs_person or trouble.kind is ProblemKind.LOCAL
+        can_wait = tally.patient and trouble.is_known_outage
+        needs_person = (needs_person and not can_wait) or trouble.kind is ProblemKind.LOCAL
         tally.problem(archive, trouble.kind, str(trouble), needs_person)
     except (OSError, sqlite3.Error, StoreError) as error:
         tally.problem(

@@ -11,6 +11,7 @@ from starlette.requests import Request
 from archec import tists
 from archec.config.settings import Access
 from archec.formats import emails, registry
+from archec.index import losses
 from archec.index.documents import Fobi, Tobi
 from archec.model.events import Capture, State
 from archec.model.records import Description
@@ -96,7 +97,7 @@ class RequestContext:
         if self.withheld.covers_version(fobi, version):
             return FileAccess.WITHHELD
         access = self.app.settings.access
-        is_free = access is Access.OPEN or (access is Access.LOST and fobi.current is None)
+        is_free = access is Access.OPEN or (access is Access.LOST and losses.is_confirmed(fobi))
         return FileAccess.OPEN if self.signed_in or is_free else FileAccess.LOCKED
 
     def require_access(self, fobi: Fobi, version: Capture) -> None:

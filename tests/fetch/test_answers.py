@@ -80,7 +80,6 @@ def test_odd_answer_is_taken_in_one_request(web, server, name):
 
 BROKEN = {
     "short": (OK + LENGTH + b"\r\n" + PDF[:500], Outcome.TRUNCATED),
-    "short without a length": (b"HTTP/1.0 200 OK\r\n\r\n" + PDF[:500], Outcome.TRUNCATED),
     "no last chunk": (CHUNKED + b"3\r\nabc\r\n", Outcome.TRUNCATED),
     "bad chunk": (CHUNKED + b"3\r\nabc\r\nzz\r\n", Outcome.TRUNCATED),
     "long chunk": (CHUNKED + b"3\r\nabcdef\r\n0\r\n\r\n", Outcome.TRUNCATED),
@@ -102,6 +101,13 @@ def test_broken_answer_is_a_failure_without_a_body(web, server, name):
     result = web.fetch(server.url("/a"), attempts=1)
     assert (result.outcome, result.body) == (BROKEN[name][1], None)
     assert result.reason
+
+
+def test_cut_pdf_without_a_length_is_tried_again_and_then_kept(web, server):
+    server["/a"] = raw(b"HTTP/1.0 200 OK\r\n\r\n" + PDF[:500])
+    result = web.fetch(server.url("/a"), attempts=2)
+    assert (result.outcome, result.body.size, result.validators) == (Outcome.TRUNCATED, 500, None)
+    assert len(server.requests("/a")) == 2
 
 
 def test_mangled_answers_all_end_in_an_outcome(web, server):

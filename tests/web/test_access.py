@@ -37,7 +37,8 @@ def reached(answers):
 @pytest.mark.parametrize(
     ("access", "free"), [("dark", set()), ("lost", {"lost"}), ("open", set(CONTENTS))]
 )
-def test_access_decides_which_contents_any_route_shows(world, answers, access, free):
+def test_access_decides_which_contents_any_route_shows(world, answers, access, free, monkeypatch):
+    monkeypatch.setattr("archec.index.losses.SECOND_LOOK", 0)
     with room(world.folder, access=access) as client:
         assert reached(answers.values()) == set(CONTENTS)
         paths = [*answers, *(f"/timegate/{url}" for url in (world.revised, world.gone))]

@@ -10,15 +10,14 @@ from typing import cast
 
 import httpx
 
-from archec.fetch import classify
-from archec.fetch.download import Download, read_body
+from archec.fetch import classify, cut_files
+from archec.fetch.download import Download
 from archec.fetch.http import dates, encodings, hops, ranges
 from archec.fetch.http.connection import RawBody, Transport
 from archec.fetch.jobs import Body
 from archec.fetch.net.addresses import Address
 from archec.fetch.response import Answer, Failure, Severity, header
 from archec.fetch.session import Session
-from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome
 
 REDIRECTS = (300, 301, 302, 303, 307, 308)
@@ -37,7 +36,6 @@ _OUTCOMES = {
 _ERROR_BODY_SIZE = 4 * 2**20
 _ERROR_BODY_TIME = 10
 _SKIPPED_BODY_SIZE = 2**18
-_PDF_TAIL = 2**16
 _RANGE = re.compile(r"bytes[ =](\d{1,19})-(\d{1,19})/(\d{1,19})", re.IGNORECASE)
 _NO_CONTENT = httpx.ByteStream(b"")
 
@@ -91,8 +89,10 @@ class _BodyReader:
         if download.first_hop and download.first_hop is not hop:
             hop = ranges.combined(download.first_hop, hop)
         body = download.finish(header(hop, "content-type"))
-        if not self._raw.delimited and not self._layers and _is_unfinished_pdf(body):
-            raise Failure(Outcome.TRUNCATED, "the connection closed within the PDF", retry=True)
+        if not self._raw.delimited and not self._layers and await cut_files.is_cut_pdf(body):
+            # Without a length, a connection that broke looks like the file's end. So try again.
+            reason = "the connection closed within the PDF"
+            return Answer(Outcome.TRUNCATED, reason, hop=hop, body=body, retry=True)
         return Answer(Outcome.OK, hop=hop, body=body, validators=ranges.validators(hop))
 
     async def error(self) -> Answer:
@@ -238,9 +238,3 @@ def _pause(hop: Hop) -> float | None:
 def _is_replayed(hop: Hop) -> bool:
     """Decide whether a web archive is showing an old answer, which says nothing about today."""
     return bool(header(hop, "memento-datetime"))
-
-
-def _is_unfinished_pdf(body: Body) -> bool:
-    if body.media is not Media.PDF:
-        return False
-    return b"%%EOF" not in read_body(body, _PDF_TAIL, start=body.size - _PDF_TAIL)

@@ -38,10 +38,14 @@ def not_modified(hop: Hop, sent: dict[str, str], session: Session) -> Answer:
     if not (etag or modified):
         return Answer(Outcome.BAD_RESPONSE, "HTTP 304 to a request without conditions", hop=hop)
     theirs = header(hop, "etag")
-    if etag and theirs and _DECORATION.sub("", etag) != _DECORATION.sub("", theirs):
-        # The server went by the date alone, and has another file than ours.
+    ours, dated = dates.parse(modified), dates.parse(header(hop, "last-modified"))
+    has_other_tag = etag and theirs and _DECORATION.sub("", etag) != _DECORATION.sub("", theirs)
+    # A server that only asks "is mine newer?" says 304 when a file was replaced by an older one.
+    # A later date may be just the time of the answer, so there a matching ETag outranks it.
+    has_other_date = ours and dated and (dated < ours or (dated > ours and not (etag and theirs)))
+    if has_other_tag or has_other_date:
         session.validators = None
-        reason = "HTTP 304 with another ETag"
+        reason = f"HTTP 304 with another {'ETag' if has_other_tag else 'Last-Modified'}"
         return Answer(Outcome.BAD_RESPONSE, reason, hop=hop, retry=True, free_retry=True)
     confirmed = Validators(url=hop.url, etag=etag, modified=modified)
     return Answer(Outcome.NOT_MODIFIED, hop=hop, validators=confirmed)

@@ -10,9 +10,9 @@ from typing import TypeVar
 from archec.batches import SIZE, batched
 from archec.crawl.coordinator import Crawl
 from archec.errors import SourceError, UsageError
-from archec.fetch.jobs import HostReport, Result, Setup
+from archec.fetch.jobs import NO_CONTACT, HostReport, Result, Setup
 from archec.gather import requests
-from archec.gather.files import schedule
+from archec.gather.files import review, schedule
 from archec.gather.files.capture import Capturer
 from archec.gather.files.placeholders import MIN_PAPERS
 from archec.gather.files.text_checksums import Texter
@@ -57,6 +57,8 @@ class Fetching:
         self._tried = 0
         self._hosts_left: set[str] = set()
         self._answering = False
+        self._warned = options.mirror
+        """That there is no contact. A mirroring has said so already."""
 
     def fetch_due_files(self) -> None:
         """Fetch all that is due, within the options' limits."""
@@ -64,6 +66,7 @@ class Fetching:
         index, recheck_after = writer.index, writer.config.fetch.recheck_after
         clock = schedule.Clock.at(index, writer.first_tist, recheck_after, options)
         self.answer_requests()
+        review.mark_cut_versions(writer, options)
         total = None
         while True:
             writer.report.progress.stage("Choosing files")
@@ -138,6 +141,9 @@ class Fetching:
                 plan.cut(budget)
             if not (jobs := min(found, found if budget is None else budget)) or self._ending():
                 return found
+            if not (config.contact or self._warned):
+                self._warned = True
+                writer.report.progress.warn(NO_CONTACT)
             self._capturer.placeholders.watched_hosts.update(plan.hosts_with_held(MIN_PAPERS))
             most = jobs if self._workers.cluster else 1 + jobs // _JOBS_FOR_A_PROCESS
             shares = min(self._workers.count, most, plan.hosts())
