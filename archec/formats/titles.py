@@ -23,6 +23,7 @@ _MARKUP = re.compile(r"</?[A-Za-z][^<>]{0,40}>|\\[A-Za-z]+(?=\{)|\\[\"'`^~=.]|[{
 _LIGATURE = re.compile("(ffi|ffl|ff|fi|fl|ti|tt|ft)")
 _SUBTITLE = re.compile(r"[:?!]\s|\.\s(?<=\w{3}\.\s)|\s[-–—]+\s|—|--")
 _TRAILING_NOTE = re.compile(r"(.{10,}?)\s*[(\[]([^()\[\]]+)[)\]]\W*")
+_GENRE = re.compile(r"(?:research|technical) (?:note|report|commentary)\s*[:—–-]+\s*", re.I)
 _NUMBER = re.compile(r"\d+|i{1,3}|iv|vi{0,3}|ix|one|two|three")
 _NAME_SUFFIXES = frozenset(("jr", "sr", "ii", "iii", "phd", "dr", "prof"))
 
@@ -41,7 +42,7 @@ class TextLine:
 
     text: str
     size: float = 0
-    """Of its type, in points."""
+    """Of its type, in points, with a low page enlarged to the height of letter paper."""
 
 
 def words(text: str) -> list[str]:
@@ -60,14 +61,19 @@ def squash(text: str) -> str:
 def forms(title: str) -> list[str]:
     """List the ways in which a template's title may stand on the paper, the fullest first.
 
-    Templates add markup, a note such as "(in Japanese)", or the title in a second language.
+    Templates add markup, a note such as "(in Japanese)", a journal's section, or a translation.
     """
-    title = " ".join(_MARKUP.sub("", html.unescape(title[:MAX_TITLE])).split())
-    found = [title]
+    typed = " ".join(title[:MAX_TITLE].split())
+    title = _MARKUP.sub("", html.unescape(typed))
+    # A repository's cover sheet may print the markup as it was typed.
+    found = [title] if squash(title) == squash(typed) else [title, typed]
+    if genre := _GENRE.match(title):
+        found.append(title[genre.end() :])
     if noted := _TRAILING_NOTE.fullmatch(title):
-        note = words(noted[2])
+        note = words(noted[2]) or [""]
         # "(Part II)" and "(1990-2005)" tell one paper from another.
-        if not any(map(is_number, note)) or note[0] in ("revised", "published", "forthcoming"):
+        tells_apart = any(map(is_number, note)) or note[-1] in ("slides", "appendix", "summary")
+        if not tells_apart or note[0] in ("revised", "published", "forthcoming"):
             found.append(noted[1])
             if len(note) >= 5 and title.endswith("]"):
                 found.append(noted[2])

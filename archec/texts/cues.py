@@ -66,6 +66,9 @@ BYLINE = _any_of(
 )
 """Starts a line that comes after the title."""
 
+SLIDES = _any_of(r"\b(?:slides|presentation|talk)\b")
+"""In a title, it says that the work itself is a talk."""
+
 _COMPANIONS = (
     r"(?:(?:online|internet|web|technical|data|electronic|supplementa(?:l|ry)) )*"
     r"(?:appendi(?:x|ces)|annex|supplement)",

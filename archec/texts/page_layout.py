@@ -34,7 +34,7 @@ class Layout:
         self.letters = "".join(squashed)
         self._starts = [0, *accumulate(map(len, squashed))]
         sizes = sorted(line.size for line in lines for _ in line.text[::10])
-        self._usual_size = sizes[len(sizes) // 2] if sizes else 0
+        self.usual_size = sizes[len(sizes) // 2] if sizes else 0
         self._prose = self._first(cues.PROSE_HEADING)
         self._list = self._first(cues.LIST_HEADING)
         self._references: int = self._first(cues.REFERENCES_HEADING)
@@ -59,7 +59,7 @@ class Layout:
         return line <= self._prose and self._starts[line] < _HEAD_LETTERS
 
     def is_large(self, line: int) -> bool:
-        return self.lines[line].size > self._usual_size * _LARGE
+        return self.lines[line].size > self.usual_size * _LARGE
 
     def is_in_prose(self, line: int) -> bool:
         """Tell whether this page's abstract or introduction has begun."""

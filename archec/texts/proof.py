@@ -7,6 +7,7 @@ head of a page or in large type. Where the evidence is weaker, an author must be
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from itertools import islice
 
@@ -23,6 +24,8 @@ SHORT_LETTERS = 25
 _LEAST_TEXT = 12
 _MAX_OCCURRENCES = 20
 _MAX_TITLE_LINES = 6
+_SLIDE_TYPE = 19
+_RIGHT_TO_LEFT = re.compile("[\u0590-\u06ff]")
 
 
 class Proof(Enum):
@@ -30,7 +33,7 @@ class Proof(Enum):
 
     BEARS = auto()
     RELATED = auto()
-    """The title is there, but as on an appendix or a comment, or short and without an author."""
+    """The title is there, but as on an appendix or slides, or short and without an author."""
     OTHER = auto()
     """It is plainly another document."""
     NO_TEXT = auto()
@@ -45,6 +48,25 @@ def prove(pages: Sequence[Sequence[TextLine]] | None, title: Title) -> Proof:
     layouts = lay_out(pages)
     if sum(len(layout.letters) for layout in layouts) < _LEAST_TEXT:
         return Proof.NO_TEXT
+    verdict = _search(layouts, title)
+    if verdict is Proof.OTHER and _RIGHT_TO_LEFT.search(title.text):
+        # Arabic and Hebrew often come out of a PDF in the order of the print.
+        verdict = _search(lay_out([list(map(_turned, page)) for page in pages]), title)
+    is_talk = _are_slides(layouts) and not cues.SLIDES.search(title.text)
+    return Proof.RELATED if verdict is Proof.BEARS and is_talk else verdict
+
+
+def _turned(line: TextLine) -> TextLine:
+    return replace(line, text=line.text[::-1]) if _RIGHT_TO_LEFT.search(line.text) else line
+
+
+def _are_slides(layouts: Sequence[Layout]) -> bool:
+    """Tell a talk from its paper, whose title and authors it has, by the size of its type."""
+    sizes = [layout.usual_size for layout in layouts[1:] if layout.lines]
+    return len(sizes) >= 3 and min(sizes) >= _SLIDE_TYPE
+
+
+def _search(layouts: Sequence[Layout], title: Title) -> Proof:
     verdict = Proof.OTHER
     for form in titles.forms(title.text):
         pattern = titles.pattern(form)
@@ -109,7 +131,7 @@ def _continues_from_above(layout: Layout, line: int) -> bool:
 def _runs_on(layout: Layout, place: Place) -> bool:
     """Tell whether the title on the page goes on after these words: "... in Peru", "Part II"."""
     rest = place.after
-    if not rest.strip(" :"):
+    if not rest.strip(" :,"):
         below = layout.lines[place.last + 1 : place.last + 2]
         if not below or abs(below[0].size - layout.lines[place.last].size) >= 1:
             return False

@@ -16,6 +16,7 @@ PAGES = 5
 CHARACTERS = 6000
 """How much of each page is read."""
 
+_LETTER_HEIGHT = 792
 _HYPHEN_AT_LINE_END = (0x02, 0xFFFE)
 """What pdfium puts in place of a hyphen and the line break after it."""
 
@@ -31,10 +32,11 @@ def _lines(page: Any) -> Iterator[tuple[str, float]]:
         # One character at a time, so that a place in the text is also pdfium's index.
         count = min(text_page.count_chars(), CHARACTERS)
         text = "".join(_character(text_page.raw, index) for index in range(count))
+        scale = _LETTER_HEIGHT / max(1, min(page.get_height(), _LETTER_HEIGHT))
         for line in re.finditer(r"[^\r\n]+", text):
             if letters := [line.start() + n for n, c in enumerate(line[0]) if c.isalnum()]:
                 # The first letter may be a drop capital, and the last a footnote's mark.
-                yield line[0].strip(), _size(text_page.raw, letters[len(letters) // 2])
+                yield line[0].strip(), scale * _size(text_page.raw, letters[len(letters) // 2])
 
 
 def _character(text_page: Any, index: int) -> str:

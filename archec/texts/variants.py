@@ -10,6 +10,7 @@ _GENERIC_WORDS = _SMALL_WORDS | {
     *("evidence", "case", "study", "analysis", "approach", "empirical", "data", "results"),
 }
 """Most subtitles have these, so that sharing them shows nothing."""
+_COMPANION_WORDS = frozenset(("slides", "appendix", "comment", "reply", "summary", "revisited"))
 _LEAST_MAIN_WORDS = 2
 
 
@@ -26,6 +27,8 @@ def is_variant(title: str, printed: str, whole: bool) -> bool:
     if len(main) < _LEAST_MAIN_WORDS or not _are_same(main, found[: len(main)]):
         return False
     other = found[len(main) :]
+    if _COMPANION_WORDS & (set(subtitle) ^ set(other)):
+        return False
     if not (subtitle and other):
         # Without a mark before them, more words are a longer title, and no subtitle.
         marked = _are_same(main, _words(titles.split(printed)[0]))

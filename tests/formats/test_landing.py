@@ -85,6 +85,7 @@ PLATFORMS = [
     ("Wiley", "//x.wiley.com/doi/epdf/10.1/x", "", "//x.wiley.com/doi/pdfdirect/10.1/x"),
     ("DSpace", "/handle/1/2", link("/bitstream/1/2/1/wp"), "/bitstream/1/2/1/wp"),
     ("DSpace", "/items/1", link(f"/bitstreams/{UUID}/download"), f"/bitstreams/{UUID}/download"),
+    ("DSpace", f"/bitstreams/{UUID}/download", "", f"/api/core/bitstreams/{UUID}/content"),
     ("bepress", "/wp/4", link("/cgi/viewcontent.cgi?article=4"), "/cgi/viewcontent.cgi?article=4"),
     ("Pure", "/en/publications/x", link("/files/12345/wp.pdf"), "/files/12345/wp.pdf"),
     ("Pure", "/p", link("/ws/portalfiles/portal/1/wp"), "/ws/portalfiles/portal/1/wp"),
@@ -160,6 +161,11 @@ def test_every_platform_has_a_test():
         ("""<button onclick="window.open('/f')">Download</button>""", "/f"),
         ('<div data-file="/f.pdf"></div>', "/f.pdf"),
         ('<script>show({"file": "\\/up\\/f.pdf"})</script>', "/up/f.pdf"),
+        ('<script>var pdfUrl = "/get/4";</script>', "/get/4"),
+        ('<link rel="enclosure" href="/f.pdf">', "/f.pdf"),
+        (link("/preprints/econometrics.pdf", "Representation"), "/preprints/econometrics.pdf"),
+        (link("/search/statistics/f.pdf"), "/search/statistics/f.pdf"),
+        ('<div class="has-references"><h1>Paper</h1>' + link("/f.pdf"), "/f.pdf"),
         ('<base href="/b/">' + link("f.pdf"), "/b/f.pdf"),
     ],
     ids=lambda value: value[:40],
@@ -181,6 +187,8 @@ def test_a_viewer_or_a_link_in_the_text_is_a_guess(markup, paper):
         link("/f.pdf", "Table of contents"),
         link("/data.zip", "Download"),
         link("/export", "Download citation"),
+        link("/downloadCitation?id=1"),
+        link("/doi/suppl/1/f.pdf"),
         link("/login?next=/f.pdf", "PDF"),
         link("mailto:a@a.example?subject=f.pdf", "PDF"),
         link("file:///f.pdf", "PDF"),
@@ -192,6 +200,10 @@ def test_a_viewer_or_a_link_in_the_text_is_a_guess(markup, paper):
 )
 def test_what_is_not_the_paper_is_no_candidate(markup):
     assert urls(markup) == []
+
+
+def test_a_link_that_names_its_file_may_be_a_viewer_or_the_download():
+    assert set(urls(link("/view.php?file=/f.pdf"))) == {"/f.pdf", "/view.php?file=/f.pdf"}
 
 
 def test_a_reference_list_ends():

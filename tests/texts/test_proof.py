@@ -24,7 +24,7 @@ BY_OTHER = f"\nCy Stranger\n{PROSE}"
 def pages(text):
     """A form feed starts a page, and `#` a line in large type."""
     return [
-        [TextLine(line.lstrip("#"), 17 if line[:1] == "#" else 10) for line in page.splitlines()]
+        [TextLine(line.lstrip("#"), 20 if line[:1] == "#" else 10) for line in page.splitlines()]
         for page in text.split("\f")
     ]
 
@@ -81,6 +81,7 @@ def test_a_paper_bears_its_title_however_it_is_set(text):
         f"Discussion of\n{FULL}{BY}",
         f"Erratum to: {FULL}{BY}",
         f"{FULL}\nPart II{BY}",
+        f"#{FULL}\nAda Müller" + "\f#Prices rise\n#Firms enter" * 4,
         f"{MAIN}: Evidence from Lima{BY}",
         f"{MAIN}: New Evidence from São Paulo State{BY_OTHER}",
         f"{MAIN}{BY_OTHER}",
@@ -115,6 +116,9 @@ def test_a_document_that_only_names_the_title_is_not_the_paper(text):
             "日本の金融政策と\n物価の長期的な関係" + BY_OTHER,
             True,
         ),
+        (f"<b>Research Note</b>---{FULL}", FULL + BY, True),
+        ("نهاد دایگانی در دوره ساسانیان", "نهاد دایگانی در دوره ساسانیان"[::-1] + BY, True),
+        (f"{FULL} (Slides)", FULL + BY_OTHER, False),
         ("", FULL + BY, False),
     ],
     ids=short,

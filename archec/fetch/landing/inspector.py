@@ -46,6 +46,7 @@ class Page:
     url: str
     """Where it came from, after redirects."""
     declared: list[Candidate]
+    """All the files of its best form of declaration, such as a paper and its appendix."""
     guesses: dict[Work, list[Candidate]]
     """The best first."""
     fingerprint: str
@@ -114,8 +115,9 @@ def _read_page(result: Result, works: Sequence[Work], copy: tuple[str, str] | No
     link_headers = [value for name, value in hop.headers if name.lower() == "link"] if hop else []
     ranked = {work: candidates(outline, work.title.text, link_headers) for work in works}
     everything = next(iter(ranked.values())) if works else candidates(outline, "", link_headers)
-    declared = [candidate for candidate in everything if candidate.declared]
-    guesses = {work: [c for c in found if not c.declared] for work, found in ranked.items()}
+    # A second form of declaration mostly names the same file again, so it is only a good guess.
+    declared = [c for c in everything if c.declared and c.how == everything[0].how]
+    guesses = {work: [c for c in found if c not in declared] for work, found in ranked.items()}
     mains = (titles.split(titles.forms(work.title.text)[0])[0] for work in works)
     shows_title = any(titles.squash(main) in outline.letters for main in mains)
     if result.outcome is Outcome.SUSPECT and not shows_title:

@@ -134,9 +134,8 @@ class Visit:
     ) -> bool:
         """Add a page's declared files to `links`, and fetch the new ones.
 
-        All those of the best form are taken, such as a paper and its appendix. Another form is
-        mostly the same file again, and is tried only while there is no paper. `earlier` tells, of
-        each known link, whether it is doubtful. Returns whether there is a paper.
+        `earlier` tells, of each known link, whether it is doubtful. Returns whether there is a
+        paper among them.
         """
         declared = page.declared
         if link and not any(same_link(link.url, candidate.url) for candidate in declared):
@@ -146,8 +145,7 @@ class Visit:
         has_paper = False
         for number, (candidate, id) in enumerate(zip(declared, ids, strict=True)):
             is_known = id in earlier
-            is_spare = has_paper and candidate.how != declared[0].how
-            if not is_known and number and (is_spare or not self._requests.left):
+            if not is_known and number and not self._requests.left:
                 continue
             links[:] = [other for other in links if other.url != id]
             links.append(Link(url=id, how=candidate.how, doubtful=earlier.get(id, False)))

@@ -19,7 +19,7 @@ class Evidence:
     """Knows one page and one title."""
 
     def __init__(self, outline: Outline, title: str) -> None:
-        self._title = title.casefold()
+        self._title = titles.squash(title)
         self._title_words = {word for word in titles.words(title) if len(word) > 3}
         self._site = _site(outline.url)
         dois = (value for name, value in outline.metas if name.endswith(("doi", "dc.identifier")))
@@ -40,17 +40,23 @@ class Evidence:
 
     def excludes(self, anchor: Anchor, url: str) -> bool:
         """Tell whether a link is in a reference list, or to a supplement, a flyer or the like."""
+        said = anchor.text or anchor.hints
         if self._is_the_title(anchor.block) and not anchor.block.is_other_part:
-            return _is_other_format(url) or self._says_other(anchor.text)
-        if self.is_other_file(url) or self._says_other(anchor.text or anchor.hints):
+            return _is_other_format(url) or self._says(rules.SAYS_OTHER, said)
+        if self.is_other_file(url) or self._says(rules.SAYS_OTHER, said):
+            return True
+        is_pdf = rules.PDF_ENDING.search(url) or rules.SAYS_PDF.search(said)
+        if not is_pdf and self._says(rules.SAYS_TOOL, f"{said} {_name(url)}"):
             return True
         # A toolbar may come after the references, with no heading between.
         return anchor.block.is_other_part and not self._is_own(url)
 
     def is_other_file(self, url: str) -> bool:
-        """Tell whether the end of a URL names something that is not a paper's PDF."""
-        name = "/".join(_path(url).partition("?")[0].split("/")[-2:])
-        return _is_other_format(url) or "/suppl" in _path(url) or self._says_other(f"/{name}")
+        """Tell whether a URL names something that is not a paper's PDF."""
+        in_supplements = re.search(r"/suppl?(?:ement\w*|data|_?files?)?/", _path(url), re.I)
+        return bool(
+            in_supplements or _is_other_format(url) or self._says(rules.SAYS_OTHER, _name(url))
+        )
 
     def weigh(self, anchor: Anchor, url: str) -> float:
         """Score a link. Its `url` may differ from the anchor's, by a platform's rule."""
@@ -83,10 +89,10 @@ class Evidence:
             + 20 * self.is_on_site(url)
         )
 
-    def _says_other(self, text: str) -> bool:
-        """A paper may be called "Guidelines for monetary policy", and so may its file."""
-        found = rules.SAYS_OTHER.finditer(text.strip())
-        return any(titles.squash(m[0]) not in titles.squash(self._title) for m in found)
+    def _says(self, words: re.Pattern[str], text: str) -> bool:
+        """Look for words that the title lacks: a paper may be about guidelines."""
+        parted = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", text).strip()
+        return any(titles.squash(found) not in self._title for found in words.findall(parted))
 
     def _is_own(self, url: str) -> bool:
         """Tell whether a URL has the page's longest number: its DOI, or its id on the site."""
@@ -131,7 +137,12 @@ def _find_title(letters: str, title: str) -> list[tuple[int, int]]:
 
 
 def _is_other_format(url: str) -> bool:
-    return bool(rules.NOT_A_PDF.search(re.split("[?;#]", _path(url))[0]))
+    return bool(rules.NOT_A_PDF.search(_name(url)))
+
+
+def _name(url: str) -> str:
+    """Return the last segment of a URL's path."""
+    return re.split("[?;#]", _path(url))[0].rstrip("/").rpartition("/")[2]
 
 
 def _identifiers(text: str) -> set[str]:

@@ -106,6 +106,8 @@ class _Builder:
         self._hidden += tag in _HIDDEN
         if tag in _HEADINGS or tag == "aside":
             self._under_heading = None
+        if tag == "h1":
+            _clear_marks(block)
         if tag in _CAPTIONS and not (self._caption and self._caption[0].start < self._length):
             self._caption = block, []
         if not attributes:
@@ -190,6 +192,13 @@ class _Builder:
             anchor.styles += f" {names} {icon}"
 
 
+def _clear_marks(block: Block | None) -> None:
+    """What holds the page's main heading is no list of references, whatever its class says."""
+    while block and (block.is_other_part or block.is_margin):
+        block.is_other_part = block.is_margin = False
+        block = block.parent
+
+
 def _target(tag: str, attributes: Mapping[str, str]) -> str:
     """Find where an element leads, even if a script is meant to take the reader there."""
     url = attributes.get(_LINKS.get(tag) or _EMBEDS.get(tag) or "", "").strip()
@@ -201,7 +210,8 @@ def _target(tag: str, attributes: Mapping[str, str]) -> str:
     if scripted := _SCRIPTED_URL.search(f"{url} {attributes.get('onclick', '')}"[:4000]):
         return scripted[1] or scripted[2]
     for name, value in attributes.items():
-        if name.startswith("data-") or name == "value" or (name in ("src", "href") and "-" in tag):
+        is_custom = name.startswith(("data-", "pdf")) or (name in ("src", "href") and "-" in tag)
+        if is_custom or name == "value":
             is_lazy = name in ("data-src", "data-href", "data-url") and tag in _LINKS | _EMBEDS
             is_pdf = "/" in value and " " not in value and rules.PDF_ENDING.search(value)
             if (is_lazy or is_pdf) and value[:1] not in "{[":

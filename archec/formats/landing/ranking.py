@@ -28,6 +28,11 @@ _PLATFORMS = [(rule, re.compile(rule.pattern, re.IGNORECASE | re.S)) for rule in
 _QUOTED_PDF = re.compile(
     r"""["']((?:https?:)?[\w./\\%~:,()+@-]{1,999}\.pdf(?:\?[^"'\s<>]{0,999})?)\\?["']"""
 )
+_PDF_VARIABLE = re.compile(
+    r"""pdf_?(?:ur[li]|link|path|href)["']?\s{0,9}[:=]\s{0,9}"""
+    r"""["']((?:http|\\?/)[^"'\s]{1,999})["']""",
+    re.IGNORECASE,
+)
 _SCRIPTS = re.compile(r"<script\b[^<>]*>([^<]*+(?:<(?!/script)[^<]*+)*+)", re.IGNORECASE)
 
 
@@ -96,7 +101,8 @@ def _from_anchor(anchor: Anchor, evidence: Evidence) -> Iterator[_Guess]:
             # The file's address is relative to the viewer's, not to the page's.
             shows = Outline(url=url).absolute(shows)
             yield shows, VIEWER, _VIEWER + evidence.weigh(anchor, shows), False
-            return
+            if rules.PURE_VIEWER.search(url):
+                return
     for rule, pattern in _PLATFORMS:
         if rule.where is rules.LINK and (match := pattern.search(url)):
             paper = _unwrapped(match.expand(rule.paper))
@@ -137,15 +143,20 @@ def _from_page(outline: Outline, shown: set[str]) -> Iterator[_Guess]:
 
 
 def _from_code(outline: Outline, evidence: Evidence, shown: set[str]) -> Iterator[_Guess]:
-    """Find the PDFs that only a script or some other `meta` names."""
+    """Find the PDFs that only a script, or some other `meta` or `link`, names."""
     links = [
         content
         for name, content in outline.metas
         if ("pdf" in name or rules.PDF_ENDING.search(content)) and re.match(r"https?:|/", content)
     ]
+    links += [
+        link
+        for relation, kind, link in outline.relations
+        if "pdf" in f"{relation} {kind}" or rules.PDF_ENDING.search(link)
+    ]
     for script in _SCRIPTS.findall(outline.source):
-        if ".pdf" in script:
-            links += map(_unescaped, _QUOTED_PDF.findall(script)[:_MAX_FOUND_IN_SOURCE])
+        for pattern in (_PDF_VARIABLE, _QUOTED_PDF) if "pdf" in script.lower() else ():
+            links += map(_unescaped, pattern.findall(script)[:_MAX_FOUND_IN_SOURCE])
     for link in links[:_MAX_FOUND_IN_SOURCE]:
         url = outline.absolute(link)
         if url not in shown and not evidence.is_other_file(url):

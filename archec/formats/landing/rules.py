@@ -14,6 +14,11 @@ def _any_of(*patterns: str) -> re.Pattern[str]:
     return re.compile("|".join(patterns), re.IGNORECASE)
 
 
+def _words(*patterns: str) -> re.Pattern[str]:
+    """Match whole words, in a text whose words are parted by single spaces."""
+    return re.compile(rf"\b(?:{'|'.join(patterns)})\b", re.IGNORECASE)
+
+
 DECLARED_NAMES = (
     "citation_pdf_url",
     "bepress_citation_pdf_url",
@@ -50,18 +55,22 @@ class Platform:
 
 PAGE, LINK, SOURCE = Where
 _DOI_VIEW = r"/doi/(?:(?:abs|full|epdf|epub|reader|pdf)/)?(10\.[^?]+?)(?:/abstract|/full)?(?:\?|$)"
+_JSON_VALUE = r'(?=.{{0,600}}?"{}":\s*"(?:\\?/|\\u002F)?([^"]+)")'
+_SCIENCE_DIRECT_KEYS = ("path", "pii", "pdfExtension", "md5", "pid")
 _UUID = r"[0-9a-f]{8}-[0-9a-f-]{27}"
 
 # fmt: off
 PLATFORMS = (
-    Platform("OJS", LINK, r"^(.*/(?:article|preprint))/(?:view|viewFile|download)/([^/?]+/[^?]+)",
-             r"\1/download/\2"),
+    Platform("OJS", LINK, r"^(.*/(?:article|preprint))/view/([^/?]+/[^?]+)", r"\1/download/\2"),
+    Platform("OJS", LINK, r"^.*/(?:article|preprint)/(?:viewFile|download)/[^/?]+/.+"),
     Platform("OJS", PAGE, r"^(.*/(?:article|preprint))/view/([^/?]+/[^/?]+)", r"\1/download/\2"),
     Platform("Wiley", PAGE, r"^([^?]*\.wiley\.com)" + _DOI_VIEW, r"\1/doi/pdfdirect/\2"),
     Platform("Atypon", LINK, r"^[^?]*/doi/pdf(?:direct)?/10\..*"),
     Platform("Atypon", LINK, r"^([^?]*)/doi/(?:epdf|reader)/(10\..*)", r"\1/doi/pdf/\2"),
     Platform("Atypon", PAGE, r"^((?![^?]*\.wiley\.com)[^?]*)" + _DOI_VIEW, r"\1/doi/pdf/\2"),
-    Platform("DSpace", LINK, rf"^([^?]*)/bitstreams/({_UUID})/download", r"\g<0>"),
+    Platform("DSpace", LINK, rf"^[^?]*/bitstreams/{_UUID}/download.*"),
+    Platform("DSpace", PAGE, rf"^([^?]*)/bitstreams/({_UUID})/download",
+             r"\1/server/api/core/bitstreams/\2/content"),
     Platform("DSpace", LINK, r"^[^?]*/(?:bitstream|api/core/bitstreams|retrieve/[\d-]+)/.*"),
     Platform("bepress", LINK, r"^[^?]*/viewcontent\.cgi\?.*"),
     Platform("bepress", LINK, r"^[^?]*/context/[^?]*/viewcontent(?:/.*)?$"),
@@ -76,9 +85,8 @@ PLATFORMS = (
              r"\1/document", marker=r"hal\.science|archives-ouvertes|\bHAL\b"),
     Platform("SSRN", LINK, r"^[^?]*/Delivery\.cfm.*"),
     Platform("ScienceDirect", SOURCE,
-             r'"pdfDownload":.{0,400}?"md5":\s*"(\w+)",\s*"pid":\s*"([^"]+)"\s*\},\s*'
-             r'"pii":\s*"(\w+)",\s*"pdfExtension":\s*"([^"]+)",\s*"path":\s*"/?([^"]+)"',
-             r"/\5/\3\4?md5=\1&pid=\2"),
+             r'"pdfDownload":' + "".join(map(_JSON_VALUE.format, _SCIENCE_DIRECT_KEYS)),
+             r"/\1/\2/\3?md5=\4&pid=\5"),
     Platform("ScienceDirect", SOURCE, r'"pdfDownload":.{0,400}?"linkToPdf":\s*"([^"]+)"', r"\1"),
     Platform("ScienceDirect", PAGE, r"^([^?]*/science/article)/(?:abs/)?(pii/\w+)/?(?:\?|$)",
              r"\1/\2/pdfft"),
@@ -102,9 +110,9 @@ PLATFORMS = (
     Platform("MDPI", PAGE, r"^([^?]*\bmdpi\.com/[\dX-]{9}/\d+/\d+/\d+)(?:/html?)?/?$", r"\1/pdf"),
     Platform("OpenReview", PAGE, r"^([^?]*openreview\.net)/forum\?(id=[\w-]+)", r"\1/pdf?\2"),
     Platform("PubPub", PAGE, r"^([^?]*\.pubpub\.org/pub/[\w-]+)", r"\1/download/pdf"),
-    Platform("Invenio", LINK, r"^([^?]*/records?/[\w-]+)/(?:files|preview)/([^?]+\.pdf)(?:\?|$)",
-             r"\1/files/\2"),
-    Platform("Islandora", LINK, r"^([^?]*/datastream/(?:PDF\d*|OBJ))/(?:view|download)", r"\g<0>"),
+    Platform("Invenio", LINK, r"^([^?]*/records?/[\w-]+)/preview/([^?]+\.pdf)", r"\1/files/\2"),
+    Platform("Invenio", LINK, r"^[^?]*/records?/[\w-]+/files/[^?]+\.pdf.*"),
+    Platform("Islandora", LINK, r"^[^?]*/datastream/(?:PDF\d*|OBJ)/(?:view|download).*"),
     Platform("figshare", SOURCE,
              r'"(https://(?:ndownloader\.figshare\.com|[\w.]+/ndownloader)/files/\d+)"', r"\1"),
 )
@@ -116,6 +124,8 @@ VIEWER = _any_of(
     r"/ViewerJS/[^#]*#(?P<fragment>.+)",
 )
 """A viewer's URL, which names the file that it shows."""
+PURE_VIEWER = _any_of(r"viewer\w*\.html?\b|/gview|/ViewerJS/|docs\.google\.com")
+"""One that is never the file itself, as `view.php?file=` may be."""
 NOT_A_VIEWER = _any_of(
     r"youtu\.?be|vimeo|googletagmanager|doubleclick|facebook|twitter|recaptcha|disqus|addthis"
     r"|/maps\b|/ads?/|adserv|banner|widget|analytics|altmetric|cookie|consent|\.swf\b"
@@ -151,31 +161,30 @@ SAYS_DOWNLOAD = _any_of(
     r"^(?:working |discussion |the )?paper$|^(?:latest|current) (?:version|draft)$",
     r"^(?:accepted |author.?s? )?manuscript$|^preprint$",
 )
-SAYS_OTHER = _any_of(
-    r"suppl(?:ement|\b|_)|supporting[ _-]info|\bappendi|\bannex|anhang|\banexo",
-    r"[/_.-](?:mmc\d|esm|moesm\d*|si|sm)[_.]",
-    r"flyer|brochure|leaflet|poster\b|\bslides|presentation\b(?!/)|powerpoint|press[ _-]release",
-    r"newsletter",
-    r"guide[ _-]?lines?|instructions?\b|for[ _-]authors|authors?[ _-]?(?:guide|info|kit)",
-    r"user[ _-]?guide|style[ _-]?(?:guide|sheet)|template\b|call[ _-]for[ _-]papers",
-    r"media[ _-]?(?:kit|pack)|rate[ _-]?card",
-    r"table[ _-]of[ _-]contents?|\btoc\b|^contents$|inhaltsverzeichnis|sommaire",
-    r"(?:front|back)[ _-]?matter|masthead|editorial[ _-]board|^cover$",
-    r"terms[ _-](?:of|and|&)|privacy|copyright[ _-](?:form|transfer|agreement)",
-    r"(?:order|subscription|recommendation)[ _-]form|price[ _-]?list|\bcv\b|curriculum[ _-]vitae",
-    r"licen[sc]e\.|permissions|reprints",
-    r"citation|\bcsv\b|bibtex|endnote|refworks|\bris\b|mendeley|\bfigures?\b",
-    r"(?:full-?size|hi-?res) image|statistics|metrics|peer[ _-]review|review[ _-]history",
-    r"adobe\.com|(?:adobe|acrobat) reader",
+SAYS_OTHER = _words(
+    r"suppl(?:ement\w*)?|supporting info\w*|appendi\w+|annexe?s?|anhang|anexos?|mmc|(?:mo)?esm",
+    r"flyer|brochure|leaflet|poster|slides|presentation|powerpoint|press release|newsletter",
+    r"guide ?lines?|instructions?|for authors|authors? ?(?:guide|info|kit)|(?:user|style) ?guide",
+    r"style ?sheet|template|call for papers|media ?(?:kit|pack)|rate ?card|price ?list",
+    r"table of contents?|toc|^contents$|inhaltsverzeichnis|sommaire|(?:front|back) ?matter",
+    r"masthead|editorial board|^cover$|terms (?:of (?:use|service)|(?:and )?conditions)",
+    r"privacy (?:policy|notice|statement)|copyright (?:form|transfer|agreement)",
+    r"(?:order|subscription|recommendation) form|^cv(?: pdf)?$|curriculum vitae",
+    r"peer review (?:file|report|history)|(?:adobe|acrobat) reader",
 )
 """In a link's words or its file's name: it is something else, unless the title says so too."""
+SAYS_TOOL = _words(
+    r"citations?|cite|csv|bib ?tex|end ?note|ref ?works|ris|mendeley|references|figures?|table",
+    r"image|statistics|metrics|permissions|reprints",
+)
+"""The same, but only for a link that does not say that it is a PDF."""
 NEVER = _any_of(
-    r"[/.](?:log-?(?:in|on|out)|sign-?(?:in|on|up)|sso|shibboleth|register|(?:add-?to-?)?cart"
-    r"|checkout|purchase|subscribe|search|request-?(?:a-?)?copy|request-item)(?:$|[/?.;])",
-    r"show(?:Login|Cart)",
-    r"//(?:[\w-]+\.)*(?:facebook|twitter|x|linkedin|pinterest|reddit|addthis|addtoany|adobe"
+    r"[^/]/(?:log-?(?:in|on|out)|sign-?(?:in|on|up)|sso|shibboleth|register|(?:add-?to-?)?cart"
+    r"|checkout|purchase|subscribe|search|request-?(?:a-?)?copy|request-item)"
+    r"(?:$|[?.;]|/(?![^?]*\.pdf))|show(?:Login|Cart)",
+    r"^[^/]*//(?:[\w-]+\.)*(?:facebook|twitter|x|linkedin|pinterest|reddit|addthis|addtoany|adobe"
     r"|copyright|mendeley|whatsapp|apple)\.com/",
-    r"//scholar\.google\.|//play\.google\.|^[^/]*//[^/]*/$",
+    r"^[^/]*//(?:scholar\.google\.|play\.google\.|login\.|sso\.|[^/]*/$)",
 )
 """URLs that are not requested on a guess: walls, shops, social networks and front pages."""
 

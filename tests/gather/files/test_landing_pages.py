@@ -146,3 +146,39 @@ def test_show_and_status_say_how_papers_were_found_and_where_not(folder, server,
     (series,) = listed("series")
     assert (series["series"], series["held"], series["share"]) == ("RePEc:abc:wpaper", 2, 0.667)
     assert f"{publisher} (1)" in folder.run("status").stdout
+
+
+@pytest.mark.parametrize("stale", [reply(status=404), reply(RIGHT)], ids=["gone", "old bytes"])
+@pytest.mark.parametrize("way", ["declared", "guessed", "by a viewer"])
+def test_a_link_with_a_session_id_is_one_file_with_one_history(
+    folder, server, publish, night, way, stale
+):
+    revised = article(TITLE, "Ada Example and Bo Other")
+    publish(("/p", TITLE))
+    for day, body in ((0, RIGHT), (40, revised), (80, revised)):
+        url = f"/f.pdf?PHPSESSID=s{day}"
+        server["/f.pdf"], server[url] = stale, body
+        server["/viewer"] = f'<html><embed type="application/pdf" src="{url}"></html>'
+        target = "/viewer" if way == "by a viewer" else url
+        server["/p"] = page(head=declare(url)) if way == "declared" else page(link(target))
+        night(day)
+        server[url] = stale
+    history = folder.archive.history("RePEc:abc:wpaper:0", files=True)
+    assert [(entry.id.rpartition("/")[2], entry.kind) for entry in history[1:]] == [
+        ("p", "appeared"),
+        ("f.pdf?PHPSESSID=s0", "appeared"),
+        ("f.pdf?PHPSESSID=s0", "changed"),
+    ]
+
+
+def test_a_stale_link_is_not_lost_while_its_page_does_not_answer(folder, server, publish, night):
+    url = "/f.pdf?PHPSESSID=a"
+    server["/p"], server[url] = page(link(url)), RIGHT
+    publish(("/p", TITLE))
+    night(0)
+    server["/p"], server[url] = reply(status=500), reply(status=404)
+    night(40)
+    assert folder.archive.show(server.url(url)).holding == "held"
+    server["/p"] = page()
+    night(80)
+    assert folder.archive.show(server.url(url)).holding == "lost"
