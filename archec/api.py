@@ -5,6 +5,7 @@ import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
@@ -263,10 +264,12 @@ class Archive:
         Damage is reported in the result, and raises nothing. `seal` is from an earlier audit.
         """
         from archec.custody.audit.verify import verify
+        from archec.gather.stand_in.main import make_stand_ins
 
         other = None if repair_from is None else Path(repair_from).absolute()
         deadline = _deadline(max_duration)
-        return verify(self._workspace, other, _several(seal), deadline, cluster, stop)
+        stand_ins = partial(make_stand_ins, self._workspace)
+        return verify(self._workspace, other, _several(seal), deadline, cluster, stop, stand_ins)
 
     def replicate(
         self, dest: StrPath, *, stop: Callable[[], bool] = lambda: False

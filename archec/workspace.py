@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 
 from archec.config import Config
 from archec.errors import StoreError, UsageError
-from archec.index import sync
+from archec.index import gaps, sync
 from archec.index.connection import Connection, connect
 from archec.progress import Progress
 from archec.query.reader import Reader
-from archec.store import chain
+from archec.store import audit
 from archec.store.store import MARKER, Store
 
 
@@ -27,6 +27,7 @@ class Workspace:
         self._stack = ExitStack()
         self._connection: Connection | None = None
         self._connecting = threading.Lock()
+        self._known_gaps: set[int] = set()
 
     def close(self) -> None:
         with self._connecting:
@@ -63,6 +64,7 @@ class Workspace:
         """Give a reader, once the index is level with the journal or a writer keeps it so."""
         with self.connected() as connection:
             connection.refresh(self.progress)
+            self._warn_of_gaps(connection)
             yield Reader(store=connection.store, index=connection.index.pinned())
 
     @contextmanager
@@ -106,8 +108,16 @@ class Workspace:
             self.progress.stage("Reading the journal")
             new = sync.build_beside(connection.index, connection.store, self.progress)
             sync.adopt(connection.index, new)
-        store = connection.store
-        links = [chain.read_link(store, journal) for journal in store.journals()]
-        for broken in chain.breaks(links, ()):
-            self.progress.warn(f"{broken.path}: {broken.fault}. Run `archec verify`.")
-        return len(links)
+            self._warn_of_gaps(connection)
+        audit.note_index_rebuilt(connection.store)
+        return len(connection.store.journals())
+
+    def _warn_of_gaps(self, connection: Connection) -> None:
+        """Say once for each run that the index skipped, that answers lack what it saw."""
+        for entry in gaps.skipped(connection.index):
+            if entry.sequence not in self._known_gaps:
+                self._known_gaps.add(entry.sequence)
+                self.progress.warn(
+                    f"the journal of run {entry.sequence} is missing or damaged, so answers lack "
+                    "what that run saw. Run `archec verify`."
+                )

@@ -23,12 +23,16 @@ class OtherChain:
         ours = {link.sequence: link for link in links}
         chosen: list[Link] = []
         above: list[KnownSeal] = []
+        vouched = [seal for seal in seals_known_to(links) if seal.of_stand_in]
+        known_seals = [*known_seals, *vouched]
         for sequence in sorted(ours.keys() | self._journals.keys(), reverse=True):
             known = [
                 seal for seal in (*known_seals, *above) if seal.sequence == sequence and seal.sha256
             ]
             link = ours.get(sequence)
-            if not (link and link.seal and all(seal.accepts(link) for seal in known)):
+            if link and link.stand_in and (real := self._lost_one(sequence, known)):
+                chosen.append(link := real)
+            elif not (link and link.seal and all(seal.accepts(link) for seal in known)):
                 copy = self._copy_of(sequence, link)
                 if (
                     copy
@@ -47,9 +51,16 @@ class OtherChain:
     def disagreement(self, links: Sequence[Link]) -> Link | None:
         """Return the newest journal that both copies have sealed, if the two differ in it."""
         for link in reversed(links):
-            if link.seal and (copy := self._sealed(link.sequence)):
+            copy = self._sealed(link.sequence) if link.seal and not link.stand_in else None
+            if copy and not copy.stand_in:
                 return None if copy.seal == link.seal else link
         return None
+
+    def _lost_one(self, sequence: int, known: Sequence[KnownSeal]) -> Link | None:
+        """Return the very journal for which we have only a stand-in, if the other copy has it."""
+        copy = self._sealed(sequence)
+        hashes = [seal.sha256 for seal in known if not seal.of_stand_in]
+        return copy if copy and not copy.stand_in and any(map(copy.has, hashes)) else None
 
     def _fits(self, copy: Link, ours: dict[int, Link], known: Sequence[KnownSeal]) -> bool:
         """Whether a copy is of our history: a known seal names it, or it descends from ours."""
@@ -69,7 +80,8 @@ class OtherChain:
         Under another tist it is another run, and taking it would lose our own.
         """
         copy = self._sealed(sequence)
-        return copy if copy and (own is None or own.journal.tist == copy.journal.tist) else None
+        is_same_run = copy and (own is None or own.journal.tist == copy.journal.tist)
+        return copy if is_same_run else None
 
     def _sealed(self, sequence: int) -> Link | None:
         if sequence in self._journals and sequence not in self._links:

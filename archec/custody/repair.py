@@ -46,17 +46,22 @@ class Repairer:
         return {p: _replaced(source, aside.get(p, "")) for p, source in sources.items() if source}
 
     def journal(self, good: Link) -> str:
-        """Replace one of our journals with the other copy's."""
+        """Replace both copies of one of our journals with a good one, where they differ from it."""
+        source = good.journal.sound_copy()
         copy = intake.receive_journal(self._store, good.journal)
         if read_link(self._store, copy).seal != good.seal:
-            raise StoreError(f"{good.journal.path} changed while it was copied. Verify that copy.")
-        return _replaced(str(good.journal.path), intake.publish_journal(self._store, copy))
+            raise StoreError(f"{source} changed while it was copied. Verify that copy.")
+        return _replaced(str(source), intake.publish_journal(self._store, copy))
 
     def open_journal(self, link: Link) -> str | None:
         """Seal an open journal just before its first damaged line. None if that is no cure."""
         if link.journal.packed or not salvage(self._store, link.journal):
             return None
         return f"cut before that line and sealed; the rest is in {ASIDE}/"
+
+    def marker(self) -> str:
+        self._store.raise_format()
+        return f"written anew from the journal; the bad one is in {ASIDE}/"
 
     def strays(self, strays: Sequence[str]) -> dict[str, str]:
         """Move files that no journal accounts for to `set-aside/`."""

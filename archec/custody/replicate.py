@@ -16,7 +16,7 @@ from archec.custody.replica_plan import Plan, plan
 from archec.custody.results import ReplicateSummary
 from archec.errors import StoreError, UsageError
 from archec.progress import Progress
-from archec.store import audit, intake
+from archec.store import audit, intake, spares
 from archec.store.chain import Link, read_link
 from archec.store.stop import Stoppable, Stopped
 from archec.store.store import Store
@@ -24,6 +24,8 @@ from archec.units import show_count
 
 _BATCH_BYTES = 256 * 2**20
 _SHOWN = 20
+_QUICKLY_READ = 64 * 2**20
+"""Bytes of packed journals that take a few seconds."""
 
 
 def replicate(
@@ -93,9 +95,10 @@ class _Replication:
 
     def _copy_all(self) -> None:
         inventory, progress = self._inventory, self._progress
+        spares.add_missing(self._replica, progress)
         self._plan = plan(self._store, self._replica, inventory, progress)
         self._newest = self._plan.last
-        if self._wanted or inventory.has_links():
+        if self._wanted or self._is_worth_linking():
             self._read_earlier()
         inventory.finish()
         if not (self._wanted or self._plan.links):
@@ -111,6 +114,16 @@ class _Replication:
             intake.publish_journal(self._replica, copy)
             self._journals += 1
             self._newest = link
+
+    def _is_worth_linking(self) -> bool:
+        """Whether to look for the replica's twins of new files, or just to copy those files.
+
+        Looking means reading every journal, which after some years costs more than the copies.
+        """
+        if not (size := self._inventory.linked_size()):
+            return False
+        journals = sum(file.stat().st_size for file in self._replica.journal_folder.iterdir())
+        return journals < max(size, _QUICKLY_READ)
 
     def _read_earlier(self) -> None:
         """List the replica's own files too, so that new names can link to bytes that it has."""

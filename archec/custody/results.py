@@ -58,6 +58,8 @@ class VerifySummary:
     """The first 1,000, with those that are not repaired first. The log has all."""
     log: str | None
     attention: tuple[str, ...]
+    gaps: tuple[int, ...] = ()
+    """The runs whose journals were lost and have stand-ins. Their files are unattested."""
 
 
 @dataclass(frozen=True)

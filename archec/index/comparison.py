@@ -9,6 +9,7 @@ from pymongo.collection import Collection
 from archec.batches import SIZE, batched
 from archec.errors import BusyError, DatabaseError, StoreError
 from archec.index import sync
+from archec.index.backlog import SECONDS_FOR_A_URL, Pace
 from archec.index.connection import Connection
 from archec.index.index import Index
 from archec.progress import Progress
@@ -31,7 +32,12 @@ class _Reach(NamedTuple):
         return self.sequence, self.sealed, self.offset
 
 
-def build(connection: Connection, progress: Progress, time_is_up: Callable[[], bool]) -> Index:
+def build(
+    connection: Connection,
+    progress: Progress,
+    time_is_up: Callable[[], bool],
+    deadline: float | None,
+) -> Index:
     """Build the second index from the journal.
 
     When time is up this raises `Stopped`, and a later call goes on from there.
@@ -40,11 +46,14 @@ def build(connection: Connection, progress: Progress, time_is_up: Callable[[], b
     start = _reach(second).place
     # A snapshot that is cut off starts again, so each call must get past one.
     paced = Stoppable(progress, lambda: time_is_up() and _reach(second).place > start)
+    # What is held back must be applied before stopping, which may take a quarter of the time.
+    seconds = float("inf") if deadline is None else (deadline - time.monotonic()) / 4
+    pace = Pace(max_urls=seconds / SECONDS_FOR_A_URL, time_is_up=time_is_up)
     try:
-        sync.catch_up(second, connection.store, paced)
+        sync.catch_up(second, connection.store, paced, pace)
     except (DatabaseError, StoreError):
         second.drop()  # What an earlier call left may stem from journals that are gone.
-        sync.catch_up(second, connection.store, paced)
+        sync.catch_up(second, connection.store, paced, pace)
     return second
 
 

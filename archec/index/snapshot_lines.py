@@ -4,17 +4,14 @@ Each process gets every line, and writes only its own share of the documents. So
 the same document, and each sees its documents' events in the journal's order.
 """
 
-import tempfile
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import IO
 
 import msgspec
-from isal import isal_zlib
 from pymongo import MongoClient
 
 from archec.index import apply
@@ -48,38 +45,6 @@ class Applied:
     def add(self, other: "Applied") -> None:
         self.tallies.merge(other.tallies)
         self.unapplied += other.unapplied
-
-
-class Spool:
-    """Holds a snapshot's lines until its last one is read, so that a journal is unpacked once."""
-
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack = stack
-        self._file: IO[bytes] | None = None
-        self._sizes: list[int] = []
-        self._lines: Chunk = []
-        self._size = 0
-
-    def add(self, offset: int, line: bytes) -> None:
-        self._lines.append((offset, line))
-        self._size += len(line)
-        if self._size > _CHUNK_BYTES:
-            if self._file is None:
-                self._file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            packed = isal_zlib.compress(msgspec.msgpack.encode(self._lines), 1)
-            self._sizes.append(self._file.write(packed))
-            self._lines, self._size = [], 0
-
-    def take(self) -> Iterator[tuple[int, bytes]]:
-        """Every line that was added, which empties the spool."""
-        if self._file:
-            self._file.seek(0)
-            for size in self._sizes:
-                packed = self._file.read(size)
-                yield from msgspec.msgpack.decode(isal_zlib.decompress(packed), type=Chunk)
-            self._file.seek(0)
-        yield from self._lines
-        self._sizes, self._lines, self._size = [], [], 0
 
 
 def chunks(lines: Iterable[tuple[int, bytes]], count: int) -> Iterator[Chunk]:

@@ -4,6 +4,7 @@ The timeline is derived afresh from two inputs, neither of which depends on the 
 what we saw ourselves, and the set of testimonies.
 """
 
+import operator
 from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
@@ -36,9 +37,27 @@ def with_check(tists: Sequence[int], tist: int) -> tuple[int, ...]:
     A full list gives up the entry whose neighbours are closest, so it stays evenly spread and keeps
     both its ends.
     """
-    kept = [*tists] if tists and tists[-1] == tist else [*tists, tist]
-    if len(kept) > MAX_CHECKS:
-        del kept[min(range(1, len(kept) - 1), key=lambda n: kept[n + 1] - kept[n - 1])]
+    return with_checks(tists, [tist])
+
+
+def with_checks(tists: Sequence[int], later: Sequence[int]) -> tuple[int, ...]:
+    """Do `with_check` for each of `later`, quickly enough for years of them."""
+    kept = list(tists)
+    # `spans[n]` is how far apart the neighbours of `kept[n + 1]` are.
+    spans = list(map(operator.sub, kept[2:], kept))
+    for tist in later:
+        if kept and kept[-1] == tist:
+            continue
+        kept.append(tist)
+        if len(kept) > 2:
+            spans.append(tist - kept[-3])
+        if len(kept) > MAX_CHECKS:
+            n = spans.index(min(spans))
+            del kept[n + 1], spans[n]
+            if n:
+                spans[n - 1] = kept[n + 1] - kept[n - 1]
+            if n < len(spans):
+                spans[n] = kept[n + 2] - kept[n]
     return tuple(kept)
 
 

@@ -10,6 +10,7 @@ from archec.index import sync
 from archec.index.connection import Connection
 from archec.model.events import AnyEvent, Ending
 from archec.progress import Progress
+from archec.runs.chain_check import catch_up_and_check
 from archec.runs.report import Report
 from archec.store.run import Run, clear_tmp, recover
 from archec.store.stop import Stoppable, Stopped
@@ -127,8 +128,10 @@ def writing_run(
         try:
             if crashed := recover(store):
                 progress.note(f"Run {crashed.sequence} was cut off. All it journalled is kept.")
-            connection.catch_up(progress)
-            writer = Writer(config, connection, command, Report(progress), stop)
+            report = Report(progress)
+            for message in catch_up_and_check(connection, progress):
+                report.alert(message, urgent=True)
+            writer = Writer(config, connection, command, report, stop)
             try:
                 yield writer
             except Stopped as stopped:

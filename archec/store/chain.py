@@ -1,13 +1,45 @@
-"""Checks the hash chain: each journal matches its seal, and the next one names its hash."""
+"""Checks the hash chain: each journal matches its seal, and the next one names its hash.
+
+A stand-in for a lost journal cannot have the hash that the next one names. The run that made it
+records its hash instead, and so brings it under the chain.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from archec.model.events import Gap
 from archec.store.journal import DamagedJournal, Journal, Seal
 from archec.store.store import Store
 
-_MAX_GAP = 1000
+STAND_IN = "stand-in"
+"""The command in a stand-in's first line."""
+REPAIR = "repair"
+"""The command of a run that records stand-ins."""
+
+MAX_GAP = 1000
 """The most missing journals to list in a row. A misnamed file could imply millions."""
+
+
+@dataclass(frozen=True)
+class KnownSeal:
+    """A journal's hash as something else remembers it: the next journal, an audit or the index.
+
+    The chain alone cannot show that its newest journals were removed or rewritten.
+    """
+
+    who: str
+    """What remembers it, in words for a message."""
+    sequence: int
+    sha256: str
+    """Empty if the journal was open then."""
+    of_stand_in: bool = False
+
+    def accepts(self, link: "Link") -> bool:
+        """Whether nothing here speaks against the journal.
+
+        A lost journal's hash says nothing about its stand-in, nor the other way round.
+        """
+        return not self.sha256 or link.stand_in != self.of_stand_in or link.has(self.sha256)
 
 
 @dataclass(frozen=True)
@@ -19,6 +51,13 @@ class Link:
     """The hash that it names for the journal before."""
     seal: Seal | None = None
     fault: str = ""
+    lost: bool = False
+    """Its fault is damage to its bytes, which another try or another setting will not cure."""
+    stand_in: bool = False
+    vouches: tuple[KnownSeal, ...] = ()
+    """The hashes of the stand-ins that this run made."""
+    unread: bool = False
+    """An audit slice had no time for it, so nothing is known but that it is there."""
 
     @property
     def sequence(self) -> int:
@@ -34,55 +73,52 @@ class Link:
 
 
 @dataclass(frozen=True)
-class KnownSeal:
-    """A journal's hash as something else remembers it: the next journal, an audit or the index.
-
-    The chain alone cannot show that its newest journals were removed or rewritten.
-    """
-
-    who: str
-    """What remembers it, in words for a message."""
-    sequence: int
-    sha256: str
-    """Empty if the journal was open then."""
-
-    def accepts(self, link: Link) -> bool:
-        """Whether the journal is still the one that was remembered."""
-        return not self.sha256 or link.has(self.sha256)
-
-
-@dataclass(frozen=True)
 class Break:
     """A journal that is missing, damaged or not the one that the chain names."""
 
     sequence: int
     path: str
     fault: str
+    lost: bool = False
+    """No copy of it can be read, so that only another store or a stand-in can help."""
 
 
 def read_link(store: Store, journal: Journal, take: Callable[[bytes], object] = len) -> Link:
     """Read a journal and check it against its seal. `take` gets each block of lines on the way."""
     try:
-        seal = journal.seal(take)
-        header = journal.header()
+        chosen = journal.in_file(journal.sound_copy()) if journal.packed else journal
+        seal = chosen.seal(take)
+        header = chosen.header()
+        vouches = tuple(_vouches(chosen)) if header.command == REPAIR else ()
     except DamagedJournal as error:
-        return Link(journal, fault=error.fault)
+        return Link(journal, fault=error.fault, lost=True)
     except OSError as error:
         return Link(journal, fault=f"it cannot be read ({error.strerror})")
     if header.store != store.id:
         return Link(journal, fault="it names another store than archec.json does")
     if (header.previous is None) != (journal.sequence == 1):
         return Link(journal, fault="its first line does not fit its place in the chain")
-    return Link(journal, header.previous, seal)
+    return Link(
+        journal,
+        previous=header.previous,
+        seal=seal,
+        stand_in=header.command == STAND_IN,
+        vouches=vouches,
+    )
 
 
 def seals_known_to(links: Sequence[Link]) -> list[KnownSeal]:
-    """Collect what each of these journals says of the one before it."""
-    return [
+    """Collect what these journals say of earlier ones.
+
+    A stand-in is no evidence, and of two stand-ins for one run only the later counts.
+    """
+    previous = [
         KnownSeal(f"journal {link.sequence}", link.sequence - 1, link.previous)
         for link in links
-        if link.previous
+        if link.previous and not link.stand_in
     ]
+    latest = {known.sequence: known for link in links for known in link.vouches}
+    return [*previous, *latest.values()]
 
 
 def breaks(links: Sequence[Link], known_seals: Sequence[KnownSeal], first: int = 1) -> list[Break]:
@@ -95,14 +131,16 @@ def breaks(links: Sequence[Link], known_seals: Sequence[KnownSeal], first: int =
     for link in links:
         found += _missing(following, link.sequence, "the chain has a gap")
         doubters = [k.who for k in seen.get(link.sequence, ()) if not k.accepts(link)]
-        fault = link.fault
         if link.sequence < following:
-            fault = "another journal has the same number"
-        elif not (fault or link.seal) and (doubters or link is not links[-1]):
-            fault = "its seal is missing"
-        elif doubters and not fault:
+            found.append(Break(link.sequence, link.path, "another journal has the same number"))
+        elif link.unread:
+            pass
+        elif link.fault:
+            found.append(Break(link.sequence, link.path, link.fault, lost=link.lost))
+        elif not link.seal and (doubters or link is not links[-1]):
+            found.append(Break(link.sequence, link.path, "its seal is missing", lost=True))
+        elif doubters:
             fault = f"its hash is not the one known to {' and '.join(doubters)}"
-        if fault:
             found.append(Break(link.sequence, link.path, fault))
         following = link.sequence + 1
     if last := max(known_seals, key=lambda known: known.sequence, default=None):
@@ -110,6 +148,14 @@ def breaks(links: Sequence[Link], known_seals: Sequence[KnownSeal], first: int =
     return found
 
 
+def _vouches(journal: Journal) -> Iterator[KnownSeal]:
+    for _, event in journal.events():
+        if isinstance(event, Gap) and event.stand_in:
+            who = f"journal {journal.sequence}"
+            yield KnownSeal(who, event.sequence, event.stand_in, of_stand_in=True)
+
+
 def _missing(start: int, end: int, why: str) -> Iterator[Break]:
-    for sequence in range(start, min(end, start + _MAX_GAP)):
-        yield Break(sequence, f"journal/{sequence:08}-*", f"it is missing: {why}")
+    for sequence in range(start, min(end, start + MAX_GAP)):
+        path = f"journal/{sequence:08}-*"
+        yield Break(sequence, path, f"it is missing: {why}", lost=end - start <= MAX_GAP)

@@ -3,6 +3,7 @@
 import ctypes
 import errno
 import hashlib
+import itertools
 import os
 import shutil
 import stat
@@ -84,3 +85,11 @@ def sha256_of(path: str | Path) -> str | None:
     except OSError:
         return None
     return digest.hexdigest()
+
+
+def same_bytes(one: str | Path, other: str | Path) -> bool:
+    """Whether two files can be read, and are equal."""
+    try:
+        return all(a == b for a, b in itertools.zip_longest(chunks(one), chunks(other)))
+    except OSError:
+        return False

@@ -12,8 +12,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from archec import paths
-from archec.store import disk
-from archec.store.journal import Journal, journals
+from archec.store import disk, spares
+from archec.store.journal import Journal, is_journal, journals
+from archec.store.run import pack
 from archec.store.store import ASIDE, Store
 
 _INCOMING = "incoming"
@@ -43,6 +44,11 @@ class Intake:
         temporary = next(self._temporaries)
         disk.link_or_copy(self._moves.get(twin) or self._store.locate(twin), temporary)
         self._moves[path] = temporary
+
+    def write(self, path: str, data: bytes) -> None:
+        """Stage for `path` bytes that the caller has checked against the journal's hash."""
+        self._moves[path] = next(self._temporaries)
+        disk.write_new(self._moves[path], data)
 
     def symlink(self, path: str, target: str) -> None:
         """Stage a symlink for `path`."""
@@ -81,29 +87,39 @@ def receive_journal(store: Store, journal: Journal) -> Journal:
     copy = Journal(folder, journal.sequence, journal.tist, journal.packed)
     temporary = folder / "part"
     temporary.unlink(missing_ok=True)
-    _copy(str(journal.path), str(temporary))
+    _copy(str(journal.sound_copy()), str(temporary))
     os.rename(temporary, copy.path)
     return copy
 
 
 def incoming_journals(store: Store) -> list[Journal]:
     """List the journals that were received and are not yet in the chain."""
-    try:
-        return journals(store.tmp / _INCOMING)
-    except FileNotFoundError:
-        return []
+    return journals(store.tmp / _INCOMING)
 
 
 def publish_journal(store: Store, copy: Journal) -> str:
-    """Put a received journal into the chain. Returns where its former file went, if it had one."""
-    store.raise_format(copy.header().format)
+    """Put a received journal into the chain, and its spare beside it.
+
+    Every other file with its number is set aside. Returns where the last of those went, if any.
+    """
+    store.raise_format()
+    journal = Journal(store.journal_folder, copy.sequence, copy.tist, packed=True)
+    if not copy.packed:  # Its writer had sealed it, and not yet packed it.
+        pack(copy.plain, copy.gzipped)
+        copy.plain.unlink()
+    spares.stage(journal, copy.gzipped)
     disk.sync(store.root)
-    former = _replace(store, f"journal/{copy.path.name}", str(copy.path))
+    former = ""
+    for new, old in ((copy.gzipped, journal.gzipped), (spares.staged_path(journal), journal.spare)):
+        if disk.same_bytes(new, old):
+            new.unlink()
+        else:
+            former = _replace(store, store.path_of(old), str(new)) or former
     disk.sync(store.root)
-    # An unpacked file of the same run is an earlier state of it.
-    other = f"journal/{(copy.plain if copy.packed else copy.gzipped).name}"
-    if os.path.lexists(store.locate(other)):
-        former = store.path_of(store.set_aside(other))
+    for folder in (store.journal_folder, store.spare_folder):
+        for other in sorted(folder.glob(f"{copy.sequence:08}-*")):
+            if other.name != journal.gzipped.name and is_journal(other.name):
+                former = store.path_of(store.set_aside(store.path_of(other)))
     return former
 
 

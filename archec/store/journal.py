@@ -4,8 +4,10 @@ import hashlib
 import io
 import os
 import re
+import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, cast
@@ -20,6 +22,8 @@ from archec.model.events import FORMAT, AnyEvent, Kept, Opened, Sealed, Symlinke
 from archec.store import disk
 
 MAX_LINE = 64 * 2**20
+SPARE = "spare"
+"""The folder beside `journal/` that has a second copy of each sealed journal."""
 
 _NAME = re.compile(r"([0-9]{8,})-([0-9]+)\.jsonl(\.gz)?")
 _decode = msgspec.json.Decoder(AnyEvent).decode
@@ -31,7 +35,8 @@ class DamagedJournal(StoreError):
     def __init__(self, journal: "Journal", fault: str) -> None:
         super().__init__(
             f"the journal {journal.path} is damaged: {fault}. "
-            "Mend it with `archec verify --repair-from REPLICA`."
+            "Mend it with `archec verify --repair-from REPLICA`, "
+            "or with the store itself for REPLICA."
         )
         self.fault = fault
 
@@ -55,6 +60,8 @@ class Journal:
     tist: int
     packed: bool
     """It was sealed and compressed when it was listed."""
+    file: Path | None = None
+    """The one file to read. Without it, a sealed journal is read from a sound one of its copies."""
 
     @property
     def plain(self) -> Path:
@@ -65,8 +72,42 @@ class Journal:
         return self.plain.with_suffix(".jsonl.gz")
 
     @property
+    def spare(self) -> Path:
+        return self.folder.with_name(SPARE) / self.gzipped.name
+
+    @property
     def path(self) -> Path:
         return self.gzipped if self.packed else self.plain
+
+    def in_file(self, file: Path) -> "Journal":
+        """Return this journal as one of its copies has it."""
+        return replace(self, file=file)
+
+    def sound_copy(self) -> Path:
+        """Choose the file to read: of two that differ, the one that fits its seal and the chain."""
+        copies = self._copies()
+        if len(copies) == 1 or disk.same_bytes(*copies):
+            return copies[0]
+        sealed = {}
+        for copy in copies:
+            with suppress(DamagedJournal):
+                self.in_file(copy).header()
+                sealed[copy] = self.in_file(copy).sealed_hash()
+        following = (j for j in journals(self.folder) if j.sequence == self.sequence + 1)
+        named = {header.previous for journal in following for header in journal._headers()}
+        return next((c for c in sealed if sealed[c] in named), next(iter(sealed), copies[0]))
+
+    @contextmanager
+    def unpacked(self) -> Iterator[tuple["Journal", str]]:
+        """Unpack a sealed journal into a temporary file, and check it against its seal.
+
+        Yields the journal to read, and its hash. Damage may show only at a compressed file's end,
+        so this way no line is used before all are known to be true, and it is still inflated once.
+        """
+        with tempfile.NamedTemporaryFile(prefix="archec-journal-") as file:
+            seal = self.seal(file.write)
+            file.flush()
+            yield replace(self, packed=False, file=Path(file.name)), seal.whole if seal else ""
 
     def lines(self) -> Iterator[tuple[bytes, AnyEvent]]:
         """Yield each line with its event. An open journal ends at its last whole line."""
@@ -104,6 +145,10 @@ class Journal:
 
     def header(self) -> Opened:
         """Read the first line, and check that it fits the file's name."""
+        # Choosing a copy reads both to their ends, which two equal first lines make needless.
+        headers = self._headers() if len(self._copies()) > 1 else []
+        if len(headers) == 2 and headers[0] == headers[1]:
+            return headers[0]
         first = next((event for _, event in self.lines()), None)
         if not isinstance(first, Opened):
             raise DamagedJournal(self, "its first line is missing")
@@ -120,6 +165,8 @@ class Journal:
             with self._open() as file:
                 while block := file.read(disk.CHUNK) + file.readline(MAX_LINE):
                     yield block
+        except PermissionError:
+            raise  # That is no damage, and must not pass for a lost journal.
         except (EOFError, OSError, disk.GzipError) as error:
             raise DamagedJournal(self, f"it cannot be read to its end ({error})") from None
 
@@ -155,18 +202,37 @@ class Journal:
             return seal.whole
         raise DamagedJournal(self, "its seal is missing")
 
+    def _copies(self) -> list[Path]:
+        """List the files that a sealed journal may be read from. There is always one to try."""
+        if self.file or not self.packed:
+            return [self.file or self.plain]
+        return [copy for copy in (self.gzipped, self.spare) if copy.is_file()] or [self.gzipped]
+
+    def _headers(self) -> list[Opened]:
+        """Read the first line of each copy that has a usable one."""
+        found = []
+        for copy in self._copies():
+            with suppress(DamagedJournal, OSError):
+                found.append(self.in_file(copy).header())
+        return found
+
     def _open(self) -> IO[bytes]:
         if not self.packed:
             try:
-                return self.plain.open("rb", buffering=2**18)
+                return (self.file or self.plain).open("rb", buffering=2**18)
             except FileNotFoundError:
                 pass  # It was sealed since it was listed.
-        return io.BufferedReader(cast(io.RawIOBase, igzip.IGzipFile(self.gzipped)), 2**18)
+        packed = igzip.IGzipFile(self.sound_copy() if self.packed else self.gzipped)
+        return io.BufferedReader(cast(io.RawIOBase, packed), 2**18)
 
 
 def journals(folder: Path) -> list[Journal]:
-    """List the journals in a folder, in order."""
-    return list(_named(folder, tuple(os.listdir(folder))))
+    """List the journals in a folder, in order, with those of which only the spare is left."""
+    names: list[str] = []
+    for place in (folder, folder.with_name(SPARE)):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            names += os.listdir(place)
+    return list(_named(folder, tuple(names)))
 
 
 @lru_cache(2)

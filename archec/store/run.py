@@ -6,6 +6,7 @@ import itertools
 import os
 import shutil
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
@@ -14,7 +15,7 @@ from isal import igzip
 from archec import tists
 from archec.errors import StoreError
 from archec.model.events import FORMAT, AnyEvent, Ending, Kept, Opened, Sealed, Symlinked
-from archec.store import disk
+from archec.store import disk, spares
 from archec.store.journal import MAX_LINE, DamagedJournal, Journal
 from archec.store.object_batch import INTENT, Staging
 from archec.store.store import Store
@@ -24,20 +25,28 @@ from archec.version import __version__
 _encode = msgspec.json.Encoder(order="deterministic").encode_lines
 
 
+@dataclass(frozen=True)
+class Place:
+    """A journal's place in the chain."""
+
+    sequence: int
+    tist: int
+    previous: str | None
+
+
 class Run:
     """The open journal. The caller holds the store, and has called `recover`."""
 
-    def __init__(self, store: Store, command: str) -> None:
-        last = next(reversed(store.journals()), None)
-        sequence = last.sequence + 1 if last else 1
-        self.tist = max(tists.now(), last.tist + 1 if last else 0)
+    def __init__(self, store: Store, command: str, place: Place | None = None) -> None:
+        """Begin the journal after the newest one, or at `place`."""
+        place = place or next_place(store)
+        sequence, previous, self.tist = place.sequence, place.previous, place.tist
         self.staging = Staging(store)
         self.names = 0
         self._store = store
         self._journal = Journal(store.journal_folder, sequence, self.tist, packed=False)
         self._events: list[AnyEvent] = []
         self._tasks = itertools.count()
-        previous = last.sealed_hash() if last else None
         header = _encode(
             [Opened(FORMAT, __version__, store.id, sequence, self.tist, previous, command)]
         )
@@ -138,6 +147,22 @@ def clear_tmp(store: Store, keep: tuple[str, ...] = ()) -> None:
             entry.unlink()
 
 
+def pack(plain: Path, packed: Path) -> None:
+    """Compress a sealed journal into a new, read-only file."""
+    with plain.open("rb") as source, igzip.open(packed, "wb", 2) as target:
+        shutil.copyfileobj(source, target, disk.CHUNK)
+    packed.chmod(disk.READ_ONLY)
+
+
+def next_place(store: Store) -> Place:
+    """Return the place after the newest journal, which must be sealed."""
+    last = next(reversed(store.journals()), None)
+    if last is None:
+        return Place(sequence=1, tist=tists.now(), previous=None)
+    tist = max(tists.now(), last.tist + 1)
+    return Place(sequence=last.sequence + 1, tist=tist, previous=last.sealed_hash())
+
+
 def _close(store: Store, journal: Journal, ending: Ending, attention: Sequence[str]) -> None:
     """Set aside the files that an open journal does not account for, and seal it."""
     journal.header()
@@ -190,11 +215,12 @@ def _seal(
 
 
 def _pack(store: Store, journal: Journal) -> None:
+    """Replace a sealed journal's plain file with the compressed one and its spare."""
     temporary = store.tmp / journal.gzipped.name
-    with journal.plain.open("rb") as plain, igzip.open(temporary, "wb", 2) as packed:
-        shutil.copyfileobj(plain, packed, disk.CHUNK)
-    temporary.chmod(disk.READ_ONLY)
+    pack(journal.plain, temporary)
+    spares.stage(journal, temporary)
     _publish(temporary, journal.gzipped)
+    spares.publish(journal)
     journal.plain.unlink()
     (store.tmp / INTENT).unlink(missing_ok=True)
 

@@ -16,14 +16,15 @@ from pathlib import Path
 from archec import locks, paths, tists
 from archec.errors import BusyError, StoreError
 from archec.model.events import FORMAT
-from archec.store import disk
-from archec.store.journal import Journal, journals
+from archec.store import disk, marker
+from archec.store.journal import SPARE, Journal, journals
+from archec.store.marker import MARKER as MARKER
+from archec.store.marker import Marker
 
-MARKER = "archec.json"
 LOCK = "lock"
 ASIDE = "set-aside"
 FOLDERS = ("journal", "audit", "tmp", ASIDE)
-OWN_NAMES = frozenset((MARKER, LOCK, "README.txt", *FOLDERS, "lost+found", ".gitkeep"))
+OWN_NAMES = frozenset((MARKER, LOCK, "README.txt", *FOLDERS, SPARE, "lost+found", ".gitkeep"))
 """What stands at the top of a store besides the directories of objects."""
 
 UPDATE = "update"
@@ -42,18 +43,18 @@ class Store:
     def open(cls, root: Path) -> "Store":
         """Open the store at `root` without changing anything."""
         try:
-            marker = json.loads((root / MARKER).read_bytes())
-            version, id = int(marker["format"]), str(marker["id"])
+            found = marker.read(root)
         except (FileNotFoundError, NotADirectoryError):
             raise StoreError(
                 f"there is no store at {root}. Change to the working folder, or name its "
                 "configuration with --conf. `archec init` makes a new one."
             ) from None
-        except (ValueError, KeyError, TypeError):
-            raise StoreError(f"{root / MARKER} is damaged. Copy it from a replica.") from None
-        if version > FORMAT:
-            raise StoreError(f"the store {root} has format {version}, and needs a newer ArchEc.")
-        return cls(root, id)
+        if found.format > FORMAT:
+            raise StoreError(
+                f"the store {root} has format {found.format}, and needs a newer ArchEc. If no "
+                f"newer one has written to it, {MARKER} is damaged: set its format to {FORMAT}."
+            )
+        return cls(root, found.id)
 
     @classmethod
     def open_or_make(cls, root: Path, id: str = "") -> "Store":
@@ -79,8 +80,12 @@ class Store:
     def journal_folder(self) -> Path:
         return self.root / "journal"
 
+    @property
+    def spare_folder(self) -> Path:
+        return self.journal_folder.with_name(SPARE)
+
     def journals(self) -> list[Journal]:
-        return journals(self.journal_folder) if self.journal_folder.is_dir() else []
+        return journals(self.journal_folder)
 
     def locate(self, path: str) -> str:
         """Turn a path as the journal gives it into a location on this machine."""
@@ -108,12 +113,15 @@ class Store:
         """Mark the store as having `format`, before a journal of that format comes into it.
 
         An older release then refuses the store clearly, where it would stumble on a new event.
+        A damaged marker is set aside and written anew.
         """
-        marker = json.loads((self.root / MARKER).read_bytes())
-        if int(marker["format"]) < format:
+        former = marker.read(self.root)
+        if former.format < format or former.damaged:
             temporary = self.tmp / MARKER
             temporary.unlink(missing_ok=True)
-            disk.write_new(temporary, json.dumps(marker | {"format": format}).encode() + b"\n")
+            disk.write_new(temporary, Marker(max(format, former.format), self.id).encode())
+            if former.damaged:
+                disk.link_or_copy(self.root / MARKER, self.aside(MARKER))
             disk.sync(self.root)
             os.rename(temporary, self.root / MARKER)
             disk.sync(self.root)
@@ -173,7 +181,7 @@ def _refuse_if_occupied(root: Path) -> None:
     """Refuse to make a new store in a folder that holds anything else."""
     if (root / MARKER).exists():
         return
-    if (root / "journal").is_dir() and (held := journals(root / "journal")):
+    if held := journals(root / "journal"):
         content = json.dumps({"format": FORMAT, "id": held[0].header().store})
         raise StoreError(f"{root / MARKER} is missing. Write it again, with the line {content}")
     if others := sorted(set(os.listdir(root)) - OWN_NAMES):
@@ -189,7 +197,7 @@ def _make(root: Path, id: str) -> None:
         (root / folder).mkdir(exist_ok=True)
     files = {
         "README.txt": resources.files(__package__).joinpath("README.txt").read_bytes(),
-        MARKER: json.dumps({"format": FORMAT, "id": id}).encode() + b"\n",
+        MARKER: Marker(FORMAT, id).encode(),
     }
     with tempfile.TemporaryDirectory(dir=root / "tmp") as temporary:
         for name, data in files.items():

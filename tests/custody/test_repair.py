@@ -3,6 +3,7 @@ import json
 import os
 import random
 import shutil
+from functools import partial
 
 import pytest
 
@@ -18,7 +19,9 @@ from tests.support.stores import (
     faults,
     flip_bit,
     holdings,
+    in_both_copies,
     journal,
+    lose,
     overwrite,
     publish,
     shape,
@@ -43,7 +46,7 @@ def rewrite_history(store):
     old, new = b'"command":"gather"', b'"command":"forged"'
     for each in Store.open(store).journals():
         before = each.sealed_hash()
-        edit(each.path, old, new, reseal=True)
+        in_both_copies(each.path, partial(edit, old=old, new=new, reseal=True))
         old, new = before.encode(), each.sealed_hash().encode()
 
 
@@ -67,6 +70,8 @@ HARMS = {
     "missing first journal": ("journal", lambda s: journal(s, 1).unlink()),
     "missing middle journal": ("journal", lambda s: journal(s, 2).unlink()),
     "no journals": ("journal", lambda s: shutil.rmtree(s / "journal")),
+    "bit in both copies": ("journal", lambda s: in_both_copies(journal(s, 2), flip_bit)),
+    "both copies missing": ("journal", lambda s: lose(s, 2)),
 }
 
 
@@ -122,7 +127,7 @@ def test_a_copy_that_is_damaged_too_repairs_only_what_it_can(held, replica):
     stored(held.store, ONE).unlink()
     for store, at in ((held.store, -20), (replica, -30)):
         flip_bit(stored(store, "/3.pdf"), at)
-        flip_bit(journal(store, 1), at)
+        in_both_copies(journal(store, 1), partial(flip_bit, at=at))
     bad = read_tree(held.store / "journal")
     summary = held.archive.verify(repair_from=replica)
     left = [finding.fault for finding in summary.findings if not finding.repair]
@@ -152,7 +157,7 @@ def test_bytes_that_a_gathering_fetched_again_mend_their_damaged_copy(
 def test_a_lost_run_comes_back_with_its_files_although_nothing_remembers_it(held, replica):
     expected = shape(held.store)
     shutil.rmtree(stored(held.store, "/3.pdf").parent)
-    journal(held.store, 3).unlink()
+    lose(held.store, 3)
     assert not held.archive.verify(repair_from=replica).problems
     assert shape(held.store) == expected
 
@@ -160,7 +165,7 @@ def test_a_lost_run_comes_back_with_its_files_although_nothing_remembers_it(held
 def test_a_run_made_after_a_loss_is_never_replaced_by_the_lost_one(
     held, replica, clock, reused_collections
 ):
-    journal(held.store, 3).unlink()
+    lose(held.store, 3)
     clock("2040")
     held.load("2007-01-01", {"abc/7.rdf": paper(7)})
     before = shape(held.store), unpacked(held.store)
@@ -202,7 +207,9 @@ def test_wrong_index_entries_are_found_and_repaired(held, database):
 def test_an_index_built_from_an_edited_journal_is_mended_with_it(
     held, gathered, reused_collections
 ):
-    edit(journal(held.store, 3), b'"outcome":"not-found"', b'"outcome":"timeout"')
+    held.archive.verify()
+    forge = partial(edit, old=b'"outcome":"not-found"', new=b'"outcome":"timeout"', reseal=True)
+    in_both_copies(journal(held.store, 3), forge)
     assert held.archive.status().failures == {"timeout": 1}
     assert faults(held.archive.verify(repair_from=gathered)) == ["index", "journal"]
     assert held.archive.status().failures == {"not-found": 1}

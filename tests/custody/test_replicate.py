@@ -15,7 +15,9 @@ from tests.support.stores import (
     assert_clean,
     edit,
     flip_bit,
+    in_both_copies,
     journal,
+    lose,
     overwrite,
     shape,
     stored,
@@ -127,7 +129,7 @@ def test_later_damage_never_reaches_a_replica(held, replica, gathered):
 
 @pytest.mark.parametrize("reseal", [False, True])
 def test_copying_ends_before_a_damaged_journal(held, reseal):
-    edit(journal(held.store, 2), b"/gone", b"/here", reseal)
+    in_both_copies(journal(held.store, 2), lambda j: edit(j, b"/gone", b"/here", reseal))
     result = held.run("replicate", "replica", code=3)
     assert "00000002" in result.stderr and "incomplete" in result.stdout
     assert len(Store.open(held.root / "replica").journals()) == 1
@@ -135,13 +137,13 @@ def test_copying_ends_before_a_damaged_journal(held, reseal):
 
 def test_a_copy_that_is_not_the_start_of_ours_is_refused(held, replica):
     last = journal(held.store, 3)
-    edit(last, b'"outcome":"not-found"', b'"outcome":"timeout"', reseal=True)
+    in_both_copies(last, lambda j: edit(j, b'"not-found"', b'"timeout"', reseal=True))
     with pytest.raises(StoreError, match="journal 3 differs from ours"):
         held.archive.replicate(replica)
-    last.unlink()
+    lose(held.store, 3)
     with pytest.raises(StoreError, match="journal 3 is not in this store"):
         held.archive.replicate(replica)
-    journal(replica, 1).unlink()
+    lose(replica, 1)
     with pytest.raises(StoreError, match="have a gap"):
         held.archive.replicate(replica)
 

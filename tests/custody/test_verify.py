@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import pytest
 
@@ -22,7 +23,9 @@ from tests.support.stores import (
     edit,
     faults,
     flip_bit,
+    in_both_copies,
     journal,
+    lose,
     publish,
     shape,
     stored,
@@ -99,7 +102,7 @@ def test_a_directory_that_was_moved_to_another_disk_is_no_stray(held):
 def test_a_damaged_journal_does_not_hide_damage_elsewhere(held, clock):
     clock("2040")
     flip_bit(path := stored(held.store, "/3.pdf"))
-    flip_bit(first := journal(held.store, 1), 40)
+    in_both_copies(first := journal(held.store, 1), partial(flip_bit, at=40))
     assert found(held) == {first: (Fault.JOURNAL, ()), path: (Fault.DAMAGED, (THREE,))}
     summary = held.archive.verify()
     assert summary.seal is None and str(summary.oldest_check) in first.name
@@ -114,9 +117,9 @@ def test_harm_to_the_newest_journal_is_found_by_any_witness(
     seal = hashlib.sha256(gzip.decompress(last.read_bytes())).hexdigest()
     {"audit": held.archive.verify, "index": held.archive.status, "seal": str}[witness]()
     if harm == "forged":
-        edit(last, b'"outcome":"not-modified"', b'"outcome":"timeout"', reseal=True)
+        in_both_copies(last, lambda j: edit(j, b'"not-modified"', b'"timeout"', reseal=True))
     else:
-        last.unlink() if harm == "lost" else unseal(last)
+        lose(held.store, 3) if harm == "lost" else unseal(last)
     seals = [seal] if witness == "seal" else []
     assert faults(held.archive.verify(seal=seals)) == ["seal" if seals else "journal"]
     assert not held.archive.verify(seal=seals, repair_from=gathered).problems

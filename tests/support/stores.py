@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import json
 import os
+import shutil
 import subprocess
 from urllib.parse import unquote
 
@@ -52,7 +53,26 @@ def stored(store, end):
 
 
 def journal(store, sequence):
-    return Store.open(store).journals()[sequence - 1].path
+    return next(j.path for j in Store.open(store).journals() if j.sequence == sequence)
+
+
+def spare_of(journal):
+    return journal.parents[1] / "spare" / journal.name
+
+
+def in_both_copies(journal, harm):
+    """Harm a journal, and make its spare just like it. Returns what `harm` does."""
+    result = harm(journal)
+    spare_of(journal).unlink(missing_ok=True)
+    if journal.exists():
+        shutil.copyfile(journal, spare_of(journal))
+    return result
+
+
+def lose(store, sequence):
+    """Delete both copies of a journal."""
+    for path in store.glob(f"[js]*/{sequence:08}-*"):
+        path.unlink()
 
 
 def copy_tree(source, target):
@@ -87,6 +107,7 @@ def unseal(path):
     """Make a journal what it was just before its seal, as if its run had been killed."""
     lines = gzip.decompress(path.read_bytes()).splitlines(keepends=True)
     path.unlink()
+    spare_of(path).unlink(missing_ok=True)
     path.with_suffix("").write_bytes(b"".join(lines[:-1]))
     return path.with_suffix("")
 

@@ -1,7 +1,8 @@
 """Collects an audit's findings on disk, and traces each to the handles that it affects."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from archec.custody.results import Fault, Finding
@@ -11,6 +12,7 @@ from archec.scratch import scratch
 from archec.store.journal import DamagedJournal, Journal
 
 MAX_HANDLES = 100
+_MAX_ASKED = 1000
 
 _SCHEMA = """
 CREATE TABLE findings (fault, path, detail, repair, subject);
@@ -32,8 +34,8 @@ class Findings:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self.problems = self.repaired = 0
-        self.faults: set[Fault] = set()
-        """The kinds that are not repaired."""
+        self.faults: Counter[Fault] = Counter()
+        """The findings that are not repaired, by kind."""
 
     def add(self, finding: Finding, subject: str | None = None) -> None:
         """Note a finding. `subject` is the stored file whose handles it affects."""
@@ -44,7 +46,7 @@ class Findings:
             self.repaired += 1
         else:
             self.problems += 1
-            self.faults.add(finding.fault)
+            self.faults[finding.fault] += 1
 
     def __iter__(self) -> Iterator[Finding]:
         """Yield the findings with their handles, those that are not repaired first."""
@@ -77,6 +79,12 @@ class Findings:
             self._note("handles SELECT subject, ? FROM findings WHERE subject = ?", files)
             urls = ((t.handle, r.url) for t in tobis for copy in t.copies for r in copy.refipos)
             self._note("handles SELECT subject, ? FROM urls WHERE url = ?", urls)
+
+    def trace_by(self, handles_of: Callable[[str], Iterable[str]]) -> None:
+        """Ask for the handles of the first findings, where there was no time to `trace` them."""
+        query = f"SELECT subject FROM findings WHERE subject NOT NULL LIMIT {_MAX_ASKED}"
+        for (subject,) in self._db.execute(query).fetchall():
+            self._note("handles VALUES (?, ?)", ((subject, h) for h in handles_of(subject)))
 
     def _note(self, into: str, rows: Iterable[tuple[str, str]]) -> None:
         self._db.executemany(f"INSERT OR IGNORE INTO {into}", rows)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from archec.custody.audit.inventory import Name
 from archec.custody.results import Fault
 from archec.store import disk
-from archec.store.store import Store
+from archec.store.store import MARKER, Store
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Flaw:
 
 def check(store: Store, names: Sequence[Name]) -> tuple[list[Flaw], int]:
     """Return the flaws among `names`, and how many bytes were read. Hard links are read once."""
-    if not store.journal_folder.is_dir():
+    if not (store.root / MARKER).exists():
         # On a machine that lacks the store, every file would pass for missing.
         raise FileNotFoundError(2, "No store here", str(store.root))
     hashes: dict[tuple[int, int], str | None] = {}

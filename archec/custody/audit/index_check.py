@@ -1,13 +1,14 @@
 """Checks the index against the journal, and asks it which journal is the newest."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import islice
 
 import msgspec
 
 from archec.custody.results import Fault, Finding
 from archec.errors import ArchecError, BusyError
-from archec.index import comparison, sync
+from archec.index import comparison, gaps, stored_names, sync
 from archec.index.documents import Position
 from archec.progress import Progress
 from archec.store.chain import KnownSeal
@@ -58,14 +59,31 @@ class IndexAudit:
             return [KnownSeal("the index", position.sequence, position.sha256)]
         return []
 
-    def compare(self, progress: Progress, time_is_up: Callable[[], bool]) -> list[Finding]:
+    def compare(
+        self, progress: Progress, time_is_up: Callable[[], bool], deadline: float | None
+    ) -> list[Finding]:
         """List the wrong documents. Raises `Stopped` or `BusyError` if it is cut short."""
         try:
-            return list(self._differences(progress, time_is_up))
+            return list(self._differences(progress, time_is_up, deadline))
         except BusyError:
             raise
         except _TROUBLE as error:
             return [_unusable(error)]
+
+    def handles_of(self, path: str) -> list[str]:
+        """Look up the handles that a stored template or full text belongs to."""
+        if not self.exists:
+            return []
+        with suppress(*_TROUBLE), self._workspace.connected(self._store) as connection:
+            return stored_names.handles_at(connection.index, path)
+        return []
+
+    def has_skipped_runs(self) -> bool:
+        """Whether the index was built while a journal was lost, and so lacks that run."""
+        if self.exists:
+            with suppress(*_TROUBLE), self._workspace.connected(self._store) as connection:
+                return bool(gaps.skipped(connection.index))
+        return False
 
     def start_over(self) -> None:
         """Drop a half-built comparison, which may stem from a journal that was since replaced."""
@@ -84,10 +102,12 @@ class IndexAudit:
             return None
         return "the index was rebuilt from the journal"
 
-    def _differences(self, progress: Progress, time_is_up: Callable[[], bool]) -> Iterator[Finding]:
+    def _differences(
+        self, progress: Progress, time_is_up: Callable[[], bool], deadline: float | None
+    ) -> Iterator[Finding]:
         with self._workspace.connected(self._store) as connection:
             progress.stage("Checking the index")
-            second = comparison.build(connection, progress, time_is_up)
+            second = comparison.build(connection, progress, time_is_up, deadline)
             wrong = list(islice(comparison.differences(connection, second, progress), MAX_FINDINGS))
             comparison.discard(connection)
         for collection, id, fault in wrong:

@@ -21,6 +21,7 @@ CREATE INDEX IF NOT EXISTS by_path ON names (path);
 _COLUMNS = "n.id, n.path, lower(hex(n.sha256)), n.size, n.target, n.linked"
 _NUMBER_BITS = 32
 _MAX_TWINS = 20
+_FOLDER_LENGTH = len("032/184")
 
 
 class Name(NamedTuple):
@@ -34,6 +35,11 @@ class Name(NamedTuple):
     target: str
     linked: bool
 
+    @property
+    def place(self) -> tuple[int, int]:
+        """Its journal's sequence, and its number in that."""
+        return divmod(self.id, 1 << _NUMBER_BITS)
+
 
 class Inventory:
     """The journalled names, to look up by journal, by path or by content. No index is needed."""
@@ -43,10 +49,19 @@ class Inventory:
         self._end = 0
         self.ids: dict[int, range] = {}
         """Each journal's names, by its sequence."""
+        self.folders: dict[int, set[str]] = {}
+        """The second-level directories in which each journal has names."""
+
+    @staticmethod
+    def ids_of(sequence: int, count: int) -> range:
+        """Return the ids of a journal that has `count` names."""
+        first = sequence << _NUMBER_BITS
+        return range(first, first + count)
 
     def read(self, store: Store, journal: Journal, progress: Progress) -> Link:
         """Check a journal against its seal, and take in its names. It may be read again."""
         first = following = journal.sequence << _NUMBER_BITS
+        folders = self.folders[journal.sequence] = set()
 
         def take(block: bytes) -> None:
             nonlocal following
@@ -59,6 +74,7 @@ class Inventory:
             ]
             self._db.executemany("INSERT OR IGNORE INTO names VALUES (?, ?, ?, ?, ?, ?)", rows)
             following += len(rows)
+            folders.update(row[1][:_FOLDER_LENGTH] for row in rows)
             progress.advance(0, len(block))
 
         try:
@@ -120,8 +136,9 @@ class Inventory:
         ask = self._db.execute
         return [p for p in paths if not (ask(exact, [p]).fetchone() or ask(below, [p]).fetchone())]
 
-    def has_links(self) -> bool:
-        return bool(self._db.execute("SELECT 1 FROM names WHERE linked").fetchone())
+    def linked_size(self) -> int:
+        """Return how many bytes the hard links would take as copies, each at least one."""
+        return int(self._db.execute("SELECT total(size + 1) FROM names WHERE linked").fetchone()[0])
 
     def _names(self, query: str, *values: object) -> list[Name]:
         return list(map(Name._make, self._db.execute(f"SELECT {_COLUMNS} FROM {query}", values)))

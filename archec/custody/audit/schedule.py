@@ -2,14 +2,14 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 
-from archec import tists
-from archec.custody.audit.inventory import Inventory
+from archec import paths, tists
+from archec.custody.audit.inventory import Name
+from archec.custody.audit.journal_reader import JournalReader
 from archec.store import audit
-from archec.store.journal import Journal
 from archec.store.store import Store
 
 NAMES_IN_A_PART = 256
@@ -22,7 +22,7 @@ class Kind(IntEnum):
 
     OBJECTS = 0
     FOLDER = 1
-    """The search for stray files below one top directory."""
+    """The search for stray files below one second-level directory, such as `032/184`."""
     INDEX = 2
 
 
@@ -35,17 +35,17 @@ class Part:
     written: int
     """The tist that counts as its check until it gets one."""
     ids: range = range(0)
+    sequence: int = 0
+    """The journal that has these names."""
 
 
 class Schedule:
     """The parts of a store, and when each was last checked."""
 
-    def __init__(
-        self, store: Store, journals: Sequence[Journal], inventory: Inventory, is_whole: bool
-    ) -> None:
+    def __init__(self, store: Store, reader: JournalReader, is_whole: bool) -> None:
         """`is_whole` says that all journals could be read, so that every file is in some part."""
         now = tists.now()
-        self.parts = list(_parts(store, journals, inventory, now))
+        self.parts = list(_parts(store, reader, now))
         self.checks = audit.read_checks(store)
         # A check dated in the future comes from a wrong clock, and must not put off the next.
         self.checks.checked = {k: t for k, t in self.checks.checked.items() if t <= now}
@@ -85,16 +85,44 @@ def is_directory(name: str) -> bool:
     return bool(_DIRECTORY.fullmatch(name))
 
 
-def _parts(
-    store: Store, journals: Sequence[Journal], inventory: Inventory, now: int
-) -> Iterator[Part]:
+def part_of(name: Name) -> str:
+    """Return the key of the part in which a slice checks this name."""
+    sequence, number = name.place
+    return _key(sequence, number - number % NAMES_IN_A_PART)
+
+
+def _key(sequence: int, start: int) -> str:
+    return f"objects {sequence} {start}"
+
+
+def _parts(store: Store, reader: JournalReader, now: int) -> Iterator[Part]:
+    journals = [link.journal for link in reader.links]
     for journal in journals:
-        ids = inventory.ids.get(journal.sequence, range(0))
+        ids = reader.ids(journal.sequence)
         for start in range(0, len(ids), NAMES_IN_A_PART):
-            key = f"objects {journal.sequence} {start}"
-            written = min(journal.tist, now)
-            yield Part(Kind.OBJECTS, key, written, ids[start : start + NAMES_IN_A_PART])
+            yield Part(
+                kind=Kind.OBJECTS,
+                key=_key(journal.sequence, start),
+                written=min(journal.tist, now),
+                ids=ids[start : start + NAMES_IN_A_PART],
+                sequence=journal.sequence,
+            )
     first = min(journals[0].tist, now) if journals else now
-    for name in sorted(filter(is_directory, os.listdir(store.root))):
-        yield Part(Kind.FOLDER, name, first)
-    yield Part(Kind.INDEX, "index", first)
+    for folder in folders(store):
+        yield Part(kind=Kind.FOLDER, key=folder, written=first)
+    yield Part(kind=Kind.INDEX, key="index", written=first)
+
+
+def folders(store: Store) -> Iterator[str]:
+    """List all that is directly in the top directories.
+
+    A top directory would be too large a part: runs that cron starts on the minute all fall into a
+    few of them, and judging one would mean reading hundreds of journals.
+    """
+    for top in sorted(filter(is_directory, os.listdir(store.root))):
+        try:
+            names = sorted(os.listdir(store.root / top))
+        except OSError:
+            yield top
+        else:
+            yield from (f"{top}/{paths.from_os(name)}" for name in names)

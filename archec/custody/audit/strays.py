@@ -8,7 +8,7 @@ from archec.batches import batched
 from archec.custody.audit.inventory import Inventory
 from archec.custody.audit.schedule import is_directory
 from archec.progress import Progress
-from archec.store import intake
+from archec.store import intake, spares
 from archec.store.journal import is_journal
 from archec.store.run import intended
 from archec.store.store import OWN_NAMES, Store
@@ -25,12 +25,15 @@ class Strays:
         """List what does not belong at the top of the store, or among the journals."""
         store = self._store
         names = [n for n in os.listdir(store.root) if n not in OWN_NAMES and not is_directory(n)]
-        if store.journal_folder.is_dir():
-            names += [f"journal/{n}" for n in os.listdir(store.journal_folder) if not is_journal(n)]
+        for folder in (store.journal_folder, store.spare_folder):
+            found = os.listdir(folder) if folder.is_dir() else []
+            names += [
+                f"{folder.name}/{n}" for n in found if not (is_journal(n) or spares.is_staged(n))
+            ]
         return sorted(map(paths.from_os, names))
 
     def below(self, folder: str, progress: Progress) -> Iterator[str]:
-        """Yield the stray files below one top directory."""
+        """Yield the stray files at or below one path."""
 
         def unknown() -> Iterator[str]:
             for batch in batched(self._files(folder)):
@@ -41,6 +44,9 @@ class Strays:
             yield from self._confirmed(candidates)
 
     def _files(self, folder: str) -> Iterator[str]:
+        if os.path.islink(self._store.locate(folder)):
+            yield folder  # What it leads to may be anybody's, and must not be set aside.
+            return
         folders = [folder]
         while folders:
             folder = folders.pop()

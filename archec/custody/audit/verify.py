@@ -2,6 +2,8 @@
 
 import os
 import re
+import shlex
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, replace
@@ -10,15 +12,18 @@ from pathlib import Path
 
 from archec import locks, workers
 from archec.custody.audit.checks import Audit
-from archec.custody.audit.findings import Findings, temporary_findings
+from archec.custody.audit.findings import temporary_findings
 from archec.custody.audit.index_check import IndexAudit
 from archec.custody.audit.inventory import temporary_inventory
-from archec.custody.audit.journal_check import Chain, read_chain
+from archec.custody.audit.journal_check import MakeStandIns, check_chain
+from archec.custody.audit.journal_reader import LEAST_TIME, JournalReader
+from archec.custody.audit.known_damage import KnownDamage
 from archec.custody.audit.schedule import Kind, Schedule
 from archec.custody.repair import open_repairer
 from archec.custody.results import Fault, VerifySummary
 from archec.errors import ArchecError, BusyError, StoreError, UsageError
 from archec.store import audit as records
+from archec.store import spares
 from archec.store.stop import Stoppable, Stopped
 from archec.store.store import Store
 from archec.units import show_count
@@ -27,8 +32,9 @@ from archec.workspace import Workspace
 MAX_FINDINGS = 1000
 
 _FILES = "Stored files are missing or damaged."
+_ONE_COPY = "A journal is down to one sound copy."
 _ADVICE = {
-    Fault.JOURNAL: "The journal is damaged. Gather nothing until it is mended.",
+    Fault.JOURNAL: "The chain of journals is broken.",
     Fault.SEAL: "The store does not have a seal that was given.",
     Fault.MISSING: _FILES,
     Fault.DAMAGED: _FILES,
@@ -44,6 +50,7 @@ def verify(
     deadline: float | None,
     cluster: str | None,
     stop: Callable[[], bool],
+    make_stand_ins: MakeStandIns,
 ) -> VerifySummary:
     """Check the store until `deadline`, and mend it from `repair_from` if that is given."""
     seals = [_seal(text) for text in seals]
@@ -58,41 +65,50 @@ def verify(
     ):
         head, index = records.read_head(store), IndexAudit(workspace, store)
         known_seals = head.known_seals + index.known_seals(after=head.sequence)
-        chain = read_chain(store, inventory, known_seals, seals, repairer, watched)
-        for finding in chain.findings:
-            findings.add(finding)
-        journals = [link.journal for link in chain.links]
-        schedule = Schedule(store, journals, inventory, chain.is_sound)
+        reader = JournalReader(store, inventory, watched)
+        if repairer:
+            spares.add_missing(store, progress)
+        if deadline is None or repairer or seals:
+            reader.read_all()
+        else:
+            reader.read_for_slice(deadline)
+        # Another copy may still have a lost journal, unless the store is told to mend itself.
+        is_last_resort = repair_from is not None and _is_self_repair(workspace, repair_from)
+        close_gaps = make_stand_ins if is_last_resort else None
+        chain = check_chain(store, reader, inventory, known_seals, seals, repairer, close_gaps)
+        schedule = Schedule(store, reader, chain.is_whole)
         for sequence in chain.mended:
-            schedule.suspect(inventory.ids.get(sequence, range(0)))
+            schedule.suspect(reader.ids(sequence))
         if chain.mended:
             index.start_over()
-
-        def save() -> None:
-            with suppress(OSError):  # Then the log fails too, and that is reported.
-                now = _head(head, chain, schedule.oldest_check(), findings.problems)
-                records.write_checks(store, now, schedule.checks)
-
-        audit = Audit(
+        if repairer and chain.is_whole and index.has_skipped_runs():
+            index.rebuild()
+        audit: Audit = Audit(
             store=store,
             inventory=inventory,
             chain=chain,
             schedule=schedule,
             index=index,
             findings=findings,
+            damage=KnownDamage(store),
             repairer=repairer,
             progress=progress,
             stop=stop,
             deadline=deadline,
-            save=save,
+            save=lambda: _save(audit, head),
         )
         try:
             audit.run(available)
         finally:
-            save()
-        with suppress(Stopped):
-            findings.trace(journals, watched)
+            audit.save()
+        _trace(audit)
         return _report(audit, log)
+
+
+def _is_self_repair(workspace: Workspace, source: Path) -> bool:
+    """A replica is left out, since a run of its own would part it from its original."""
+    config = workspace.config
+    return config.store != config.folder and os.path.samefile(source, config.store)
 
 
 @contextmanager
@@ -122,10 +138,38 @@ def _seal(text: str) -> str:
     return seal
 
 
-def _head(former: records.Head, chain: Chain, oldest: int | None, problems: int) -> records.Head:
-    if chain.newest and chain.newest.seal:
-        return records.Head(oldest, chain.newest.sequence, chain.newest.seal.whole, problems)
-    return records.Head(oldest, former.sequence, former.seal, problems)
+def _save(audit: Audit, former: records.Head) -> None:
+    """Write down how far the audit has got and what it found, for `status` and the next one."""
+    chain, findings, newest = audit.chain, audit.findings, audit.chain.newest
+    for fault in chain.faulty_copies:
+        audit.damage.add(records.Damage(path=fault.path))
+    head = records.Head(
+        oldest_check=audit.schedule.oldest_check(),
+        sequence=newest.sequence if newest else former.sequence,
+        seal=newest.seal.whole if newest and newest.seal else former.seal,
+        problems=findings.problems + len(audit.damage.unchecked(audit.done)),
+        index_problems=findings.faults[Fault.INDEX],
+        broken_chain=findings.faults[Fault.JOURNAL] > len(chain.faulty_copies),
+    )
+    with suppress(OSError):  # Then the log fails too, and that is reported.
+        records.write_checks(audit.store, head, audit.schedule.checks)
+        audit.damage.save(audit.done)
+        chain.reader.save()
+
+
+def _trace(audit: Audit) -> None:
+    """Name the handles that the damage affects. A slice that runs out of time asks the index."""
+    end = None if audit.deadline is None else max(audit.deadline, time.monotonic()) + LEAST_TIME
+
+    def stop() -> bool:
+        return audit.stop() or (end is not None and time.monotonic() > end)
+
+    journals = [link.journal for link in audit.chain.links]
+    try:
+        audit.findings.trace(journals, Stoppable(audit.progress, stop))
+    except Stopped:
+        if not audit.stop():
+            audit.findings.trace_by(audit.index.handles_of)
 
 
 def _report(audit: Audit, log: records.Log) -> VerifySummary:
@@ -138,13 +182,14 @@ def _report(audit: Audit, log: records.Log) -> VerifySummary:
         bytes_read=audit.bytes_read,
         waiting=max(0, names - audit.checked),
         index_checked=audit.index_checked,
-        complete=audit.chain.is_sound and len(audit.done) == len(parts),
+        complete=audit.chain.is_whole and len(audit.done) == len(parts),
         oldest_check=audit.schedule.oldest_check(),
         problems=findings.problems,
         repaired=findings.repaired,
         findings=tuple(islice(findings, MAX_FINDINGS)),
         log=str(log.path),
-        attention=_attention(findings, repaired=audit.repairer is not None),
+        attention=_attention(audit),
+        gaps=tuple(link.sequence for link in audit.chain.links if link.stand_in),
     )
     figures = {k: v for k, v in vars(summary).items() if k not in ("findings", "log", "attention")}
     try:
@@ -159,16 +204,28 @@ def _report(audit: Audit, log: records.Log) -> VerifySummary:
     return summary
 
 
-def _attention(findings: Findings, repaired: bool) -> tuple[str, ...]:
+def _attention(audit: Audit) -> tuple[str, ...]:
+    """Say what is left unrepaired, and what to do about it."""
+    findings, repaired = audit.findings, audit.repairer is not None
     if not findings.problems:
         return ()
+    advice = _ADVICE if audit.chain.is_broken else _ADVICE | {Fault.JOURNAL: _ONE_COPY}
     words = [show_count(findings.problems, "problem") + (" left." if repaired else ".")]
-    words += dict.fromkeys(text for fault, text in _ADVICE.items() if fault in findings.faults)
-    if findings.faults - {Fault.INDEX, Fault.STRAY}:
-        words.append(
-            "Try another copy." if repaired else "Run `archec verify --repair-from REPLICA`."
-        )
-    elif Fault.STRAY in findings.faults:
+    words += dict.fromkeys(text for fault, text in advice.items() if findings.faults[fault])
+    faults = set(+findings.faults)
+    own = f"`archec verify --repair-from {shlex.quote(str(audit.store.root))}`"
+    if faults - {Fault.INDEX, Fault.STRAY}:
+        if repaired:
+            words.append("Try another copy.")
+        elif faults == {Fault.JOURNAL} and not audit.chain.is_broken:
+            words.append(f"Run {own}.")
+        else:
+            words.append("Run `archec verify --repair-from REPLICA`.")
+        if audit.chain.is_broken and Fault.JOURNAL in faults:
+            words.append(f"If no replica has a lost journal, {own} goes on without it.")
+        if faults & {Fault.MISSING, Fault.DAMAGED}:
+            words.append("The next gathering also heals what the web or the source tree still has.")
+    elif Fault.STRAY in faults:
         words.append(
             "Move them out of the store."
             if repaired
