@@ -3,6 +3,7 @@
 import msgspec
 
 from archec.model.links import Link, Search
+from archec.model.outcomes import Outcome
 
 
 class Brief(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
@@ -12,8 +13,8 @@ class Brief(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """The handle of each template that names the URL, and the location of its text."""
     last: Search | None = None
     """The last look at the page, with the links that it has now."""
-    dead: tuple[str, ...] = ()
-    """Those of the page's known links that gave no paper."""
+    dead: dict[str, Outcome] = msgspec.field(default_factory=dict)
+    """Those of the page's known links that gave no paper, and how their last try ended."""
     copy: tuple[str, str] | None = None
     """The location and the SHA-256 of the held page, to look at if the server answers 304."""
     siblings: tuple[Link, ...] = ()

@@ -13,6 +13,7 @@ from archec.fetch.landing.requests import MAX_REQUESTS, Recent, Requests, discar
 from archec.fetch.net.addresses import Address
 from archec.formats.landing import Candidate
 from archec.formats.session_ids import identify, same_link
+from archec.formats.urls import normalize
 from archec.model.links import Link, Miss
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
@@ -124,7 +125,7 @@ class Guesser:
         if miss := await self._known_miss(candidate.url):
             return miss
         written = share_links.direct_form(candidate.url) or candidate.written
-        job = Job(url=Address.of(written).url, format="application/pdf", page=referer, guess=True)
+        job = Job(url=normalize(written), format="application/pdf", page=referer, guess=True)
         result, link = await self.requests.get(job, written, self.parent)
         verdict: Found | Miss | None = None
         try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import logging
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -29,6 +30,8 @@ _THREADS = 2
 """Each has a child process for PDFs. With two, one PDF that hangs holds nobody up."""
 _TERSE = 1500
 """The most letters on a page that is only a viewer, or a step before the download."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +73,14 @@ class Inspector:
         self, result: Result, works: Sequence[Work], copy: tuple[str, str] | None = None
     ) -> Page | None:
         """Read the page that came, or for a 304 its held `copy`. None if there is neither."""
-        return await self._run(lambda: _read_page(result, works, copy))
+        try:
+            return await self._run(lambda: _read_page(result, works, copy))
+        except OSError:
+            raise
+        except Exception:
+            # One odd page must not end a night's crawl. It is held, and looked at again.
+            log.warning("the links of %s could not be read", result.url, exc_info=True)
+            return None
 
     async def first_pages(self, path: str) -> Pages:
         return await self._run(lambda: texts.first_pages(path))

@@ -1,6 +1,6 @@
 """Follow a job's result to the full texts behind it: first the declared links, then guesses."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from msgspec.structs import replace as amend
@@ -93,8 +93,8 @@ class Visit:
             earlier |= {link.url: link.doubtful for link in last.links}
             has_paper = await self._take_declared(result, page, link, earlier, brief.dead, links)
             wanted = [] if has_paper else _unserved(page, links, brief.dead)
-            for miss in misses:
-                self._requests.note(miss.url, miss.outcome)
+            for url, outcome in (*brief.dead.items(), *((m.url, m.outcome) for m in misses)):
+                self._requests.note(url, outcome)
             guesser = Guesser(
                 page=page,
                 parent=result.url,
@@ -129,7 +129,7 @@ class Visit:
         page: Page,
         link: Address | None,
         earlier: dict[str, bool],
-        dead: Sequence[str],
+        dead: Collection[str],
         links: list[Link],
     ) -> bool:
         """Add a page's declared files to `links`, and fetch the new ones.
@@ -200,7 +200,7 @@ def _proven_links(page: Page, last: Search) -> list[Link]:
     return [amend(link, withdrawn=(link.via or link.url) not in shown) for link in links]
 
 
-def _unserved(page: Page, links: Sequence[Link], dead: Sequence[str]) -> list[Work]:
+def _unserved(page: Page, links: Sequence[Link], dead: Collection[str]) -> list[Work]:
     """List the works that have no proven file which is still alive, and still on the page."""
     sound = (link for link in links if not (link.doubtful or link.withdrawn or link.url in dead))
     served = {handle for link in sound for handle in link.handles}

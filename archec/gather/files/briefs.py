@@ -41,7 +41,8 @@ def briefs(index: Index, store: Store, fobis: Sequence[Fobi]) -> dict[str, Brief
         if not (fobi.search or fobi.captures or fobi.link or fobi.page):
             found[fobi.id] = Brief(templates=templates)
             continue
-        dead = tuple(url for url in fobi.full_texts if url in targets and _is_dead(targets[url]))
+        known = (targets[url] for url in fobi.full_texts if url in targets)
+        dead = {file.id: file.outcome for file in known if file.outcome and _is_dead(file)}
         copy = None
         if fobi.current and fobi.current.media is Media.HTML:
             template_changed = fobi.turn < RANKS

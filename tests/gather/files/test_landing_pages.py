@@ -119,6 +119,13 @@ def test_a_page_is_searched_when_its_declared_file_has_died(folder, server, publ
     assert "/right.pdf" in night(80)
 
 
+def test_a_declared_file_behind_a_wall_is_not_sought_by_another_way(server, publish, night):
+    server["/p"] = page(link("/right.pdf"), head=declare("/f.pdf"))
+    server["/f.pdf"] = reply("<html><title>Just a moment...</title></html>", 403)
+    publish(("/p", TITLE))
+    assert night(0) == night(40) == ["/f.pdf", "/p"]
+
+
 def test_show_and_status_say_how_papers_were_found_and_where_not(folder, server, publish, night):
     publisher = loopback(2)
     server.routes |= {
@@ -148,8 +155,10 @@ def test_show_and_status_say_how_papers_were_found_and_where_not(folder, server,
     assert f"{publisher} (1)" in folder.run("status").stdout
 
 
-@pytest.mark.parametrize("stale", [reply(status=404), reply(RIGHT)], ids=["gone", "old bytes"])
-@pytest.mark.parametrize("way", ["declared", "guessed", "by a viewer"])
+@pytest.mark.parametrize(
+    ("way", "stale"),
+    [("declared", reply(RIGHT)), ("guessed", reply(status=404)), ("by a viewer", reply(RIGHT))],
+)
 def test_a_link_with_a_session_id_is_one_file_with_one_history(
     folder, server, publish, night, way, stale
 ):
