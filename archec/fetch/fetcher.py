@@ -8,12 +8,12 @@ from contextlib import closing
 from typing import Self
 
 from archec.errors import ArchecError, StoreError
-from archec.fetch import classify, page_redirects, share_links
+from archec.fetch import classify, other_forms, page_redirects, share_links
 from archec.fetch.client import Client
 from archec.fetch.http.cookies import Cookies
 from archec.fetch.jobs import Job, Result, Setup
 from archec.fetch.landing.renewal import fetch_by_page
-from archec.fetch.landing.requests import Send, discard, is_passing
+from archec.fetch.landing.requests import Send, discard
 from archec.fetch.landing.visit import Shared, Visit, needs_visit
 from archec.fetch.net.addresses import Address
 from archec.fetch.policy.limits import DiskGuard
@@ -21,7 +21,7 @@ from archec.fetch.response import Answer, printable
 from archec.fetch.session import RedirectChain
 from archec.formats.session_ids import has_token
 from archec.model.media import Media
-from archec.model.outcomes import Effect, Outcome
+from archec.model.outcomes import Outcome
 
 _REFUSALS = (Outcome.FORBIDDEN, Outcome.LOGIN, Outcome.SUSPECT, Outcome.BAD_REDIRECT)
 
@@ -29,7 +29,10 @@ log = logging.getLogger(__name__)
 
 
 class Fetcher:
-    """Use it as `async with Fetcher(setup) as fetcher`. Any number of fetches may run at once."""
+    """Fetches jobs, any number at once.
+
+    Use it as `async with Fetcher(setup) as fetcher`.
+    """
 
     def __init__(self, setup: Setup, disk: DiskGuard | None = None, prefix: str = "") -> None:
         """The names of its downloads start with `prefix`."""
@@ -50,7 +53,7 @@ class Fetcher:
         self._landing.inspector.close()
 
     async def fetch(self, job: Job, *, judge: bool = True) -> Result:
-        """Whatever a URL or a server does becomes the result. Only our own errors are raised.
+        """Fetch one job. Whatever a server does becomes the result, and only our own errors raise.
 
         Without `judge`, any 2xx answer is the document, no link is looked for, and the body of an
         error is returned too. A short pause of the host is waited out.
@@ -75,7 +78,7 @@ class Fetcher:
                 report(each)
 
     def paused_until(self, host: str) -> int:
-        """The second at which a host's pause ends, or 0 if it has none."""
+        """Return the second at which a host's pause ends, or 0 if it has none."""
         moment = self.client.throttles.of(host).files.paused_until()
         return math.ceil(moment) if moment > time.time() else 0
 
@@ -90,13 +93,13 @@ class Fetcher:
         if job.page and judge and has_token(job.url):
             return await fetch_by_page(job, self._sender(cookies), self._landing.inspector)
         result, link = await self._chain(job, job.url, cookies, judge)
-        if result.outcome is Outcome.NOT_FOUND and job.spaced:
-            other = await self._chain(job, job.spaced, cookies, judge)
-            if other[0].outcome.effect in (Effect.PRESENT, Effect.BLOCKED) or is_passing(other[0]):
+        for form in other_forms.worth_trying(job, result) if judge else ():
+            other, other_link = await self._chain(job, form, cookies, judge)
+            if other_forms.is_better(other, result):
                 discard(result)
-                return other
-            discard(other[0])
-        elif result.outcome in _REFUSALS and job.page and judge:
+                return other, other_link
+            discard(other)
+        if result.outcome in _REFUSALS and job.page and judge:
             # Some servers give the file only to those who come from its page, with its cookies.
             discard(result)
             return await fetch_by_page(job, self._sender(cookies), self._landing.inspector)
@@ -140,11 +143,13 @@ class Fetcher:
     async def _answer(
         self, job: Job, written: str, chain: RedirectChain, is_link: bool
     ) -> tuple[Answer, Address | None]:
+        """Get the answer at the end of the redirects, judge it, and find where it leads on."""
         try:
             address = Address.of(written)
         except ValueError as error:
             outcome = Outcome.PRIVATE if written.lower().startswith("file:") else Outcome.EXCLUDED
             return Answer(outcome, str(error)), None
+        # A job is tried even on a server that seems down, and a link is not.
         chain.home = "" if is_link else address.origin
         if page := _address(job.page):
             chain.session.referer = page.written
@@ -163,6 +168,7 @@ class Fetcher:
 
 
 def local_error(error: OSError) -> StoreError:
+    """Make the error for trouble on our own machine, which must not count against a URL."""
     where = f" ({error.filename})" if error.filename else ""
     return StoreError(
         f"Fetching stopped on this machine: {error.strerror or error}{where}. "
@@ -171,7 +177,7 @@ def local_error(error: OSError) -> StoreError:
 
 
 def _direct_form(job: Job, chain: RedirectChain, answer: Answer) -> str:
-    """A share link's other form, unless the link is gone or gave the file by itself."""
+    """Return a share link's other form, unless the link is gone or gave the file by itself."""
     if answer.outcome in (Outcome.NOT_FOUND, Outcome.EXCLUDED):
         return ""
     if answer.outcome is Outcome.OK and answer.body and answer.body.media is not Media.HTML:

@@ -8,6 +8,9 @@ _WRAPPING = re.compile(r"^(?:[<\"]|url:\s*)+", re.IGNORECASE)
 _RULE = re.compile(r"[-=_*~.#+]{3,}")
 _URL_PIECE = re.compile(r"[/=&?%_]|\.\w{2,5}$")
 _FINISHED = re.compile(r"\.(?:pdf|ps|gz|zip|docx?|html?|txt|rtf|xlsx?)>?$", re.IGNORECASE)
+_BACKSLASH_AT_HOST = re.compile(
+    r"(?:https?|ftp):(?:/?\\|//[^/?#@\\]*\\[^/@]*(?:/|$))", re.IGNORECASE
+)
 _BARE_HOST = re.compile(r"(?:www\d?|ftp)\.[\w-]+\.\w|[\w-]+(?:\.[\w-]+)*\.[A-Za-z]{2,}/")
 
 
@@ -35,6 +38,10 @@ def read(written: str) -> tuple[str, str]:
     text = text.removesuffix(">").removesuffix('"').replace("&amp;", "&")
     if _BARE_HOST.match(text):
         text = ("ftp://" if text.startswith("ftp.") else "http://") + text
+    if _BACKSLASH_AT_HOST.match(text):
+        # In the path alone they stay, since they are part of the id. The fetcher tries both.
+        path, mark, query = text.partition("?")
+        text = path.replace("\\", "/") + mark + query
     url = urls.normalize(text.replace(" ", ""))
     try:
         spaced = urls.normalize(text) if " " in text else url

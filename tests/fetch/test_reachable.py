@@ -8,6 +8,7 @@ import pytest
 import trustme
 
 from archec.fetch.net.dialer import Dialer
+from archec.formats import fileurl
 from archec.model.outcomes import Outcome
 from tests.support.fetcher import PDF, closed_port, content, page
 from tests.support.http import Server, raw, reply
@@ -154,3 +155,27 @@ def test_host_with_both_ports_closed_is_given_up_at_a_fixed_cost(web, ports):
     *results, report = web.crawl([f"http://127.0.0.1/{n}" for n in range(50)], attempts=1)
     assert {result.outcome for result in results} == {Outcome.UNREACHABLE}
     assert (len(ports.dialled), report.skipped) == (6, 47)
+
+
+@pytest.mark.parametrize(
+    "refusal", [reply(status=404), reply(status=400), reply(status=403), page("Our institute")]
+)
+def test_backslashes_in_a_path_are_tried_as_slashes(web, server, refusal):
+    server.default, server["/wp/2001/a.pdf?x=%5C"] = refusal, PDF
+    url, _ = fileurl.read(server.url("/wp\\old\\..\\2001\\a.pdf?x=\\"))
+    result = web.fetch(url)
+    assert (result.url, content(result)) == (url, PDF)
+
+
+def test_file_that_really_has_a_backslash_costs_one_request(web, server):
+    server["/a%5Cb.pdf"] = PDF
+    assert content(web.fetch(server.url("/a%5Cb.pdf"))) == PDF
+    assert len(server.requests()) == 1
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["http:\\\\h.example\\wp\\a.pdf", "http://h.example\\wp/a.pdf", "HTTP:/\\h.example/wp/a.pdf"],
+)
+def test_backslashes_around_the_host_are_read_as_slashes(written):
+    assert fileurl.read(written) == ("http://h.example/wp/a.pdf", "")
