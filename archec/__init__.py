@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
     from archec.query.search import SearchHit
     from archec.query.status import Coverage, HostFailures, RunInfo, Status
+    from archec.recover.results import RecoverSummary
     from archec.witness.results import DepositSummary, ImportSummary
 
 __all__ = [
@@ -56,6 +57,7 @@ __all__ = [
     "NotFoundError",
     "ProblemKind",
     "Progress",
+    "RecoverSummary",
     "ReplicateSummary",
     "RestoreSummary",
     "RunInfo",
@@ -75,7 +77,7 @@ __all__ = [
 
 _HOMES = (
     *("api", "custody.results", "gather.summary", "mirror.results"),
-    *("query.obis", "query.search", "query.status", "witness.results"),
+    *("query.obis", "query.search", "query.status", "recover.results", "witness.results"),
 )
 
 

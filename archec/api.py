@@ -22,6 +22,7 @@ from archec.query.differences import Change
 from archec.query.manifest import RestoreSummary
 from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
 from archec.query.status import RunInfo, Status
+from archec.recover.results import RecoverSummary
 from archec.store.store import Store
 from archec.tists import Time
 from archec.units import parse_duration
@@ -109,9 +110,11 @@ class Archive:
     ) -> MirrorSummary:
         """Bring the configured sources' trees up to date. The store is not touched."""
         from archec.mirror.run import mirror
+        from archec.runs import pauses
 
         self._workspace.refuse_if_bare("mirror")
         config, progress = self._workspace.config, self._workspace.progress
+        pauses.restore_if_deleted(config, self._workspace.reading)
         return mirror(config, progress, only=_several(only), stop=_until(max_duration, stop))
 
     def import_(
@@ -126,6 +129,35 @@ class Archive:
         self._workspace.refuse_if_bare("import")
         given = [paths] if isinstance(paths, str | os.PathLike) else paths
         return warc_import.run(self._workspace, list(map(Path, given)), stop)
+
+    def recover(
+        self,
+        *,
+        all: bool = False,
+        again: bool = False,
+        only: str | Iterable[str] = (),
+        max_duration: str | float | None = None,
+        max_files: int | None = None,
+        dry_run: bool = False,
+        stop: Callable[[], bool] = lambda: False,
+    ) -> RecoverSummary:
+        """Ask the configured web archives about the URLs for which no paper is held.
+
+        An archive that cannot be asked is reported in the result, and raises nothing.
+        """
+        from archec.recover import main
+
+        options = main.Options(
+            held_too=all,
+            again=again,
+            only=_several(only),
+            deadline=_deadline(max_duration),
+            max_files=max_files,
+        )
+        if dry_run:
+            return main.dry_run(self._workspace, options)
+        self._workspace.refuse_if_bare("recover")
+        return main.run(self._workspace, options, stop)
 
     def deposit(self, file: StrPath, id: str, witness: str) -> DepositSummary:
         """Take in a copy for a handle or a URL. `witness` says who handed it in."""

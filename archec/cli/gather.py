@@ -13,7 +13,7 @@ from archec.units import show_count, show_size
 if TYPE_CHECKING:
     from archec.gather.summary import GatherSummary
 
-_ENDINGS = {
+ENDINGS = {
     "limit": "at its limit; the next run goes on from there",
     "interrupted": "on a signal; the next run goes on from there",
     "offline": "because the network is down",
@@ -104,5 +104,5 @@ def facts(summary: "GatherSummary") -> list[tuple[str, str]]:
         ("Files", output.counted(summary.files).replace("none", "none fetched") + failed),
         ("Waiting", show_count(summary.postponed, "file") if summary.postponed else ""),
         ("Stored", show_size(summary.bytes_stored) if summary.bytes_stored else "nothing new"),
-        ("Stopped", _ENDINGS.get(summary.ending, "")),
+        ("Stopped", ENDINGS.get(summary.ending, "")),
     ]
