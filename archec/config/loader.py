@@ -55,6 +55,10 @@ def load(conf: str | os.PathLike[str] | None = None) -> Config:
     try:
         config: Config = _Reader(folder).table(Config, _parse(path), "", folder=folder)
         _check(config)
+        if config.encodings:
+            from archec.formats.code_pages import settings_from  # Most files have no such table.
+
+            config = dataclasses.replace(config, encodings=settings_from(config.encodings))
     except OSError as error:
         raise UsageError(f"cannot read the configuration {path}: {error.strerror}.") from None
     except ValueError as error:

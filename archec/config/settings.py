@@ -121,6 +121,8 @@ class Config:
     fetch: FetchConfig = FetchConfig()
     sources: tuple[SourceConfig, ...] = ()
     serve: ServeConfig = ServeConfig()
+    encodings: dict[str, str] = field(default_factory=dict)
+    """The code page of an archive's or a series' files that are not Unicode, by its handle."""
     web_archives: tuple[WebArchiveConfig, ...] = ()
 
     @property

@@ -6,6 +6,7 @@ from pathlib import Path
 from archec import tists
 from archec.errors import UsageError
 from archec.export.bag import write_bag
+from archec.export.tables.writer import write_tables
 from archec.progress import Progress
 from archec.query.manifest import RestoreSummary
 from archec.query.reader import Reader
@@ -13,6 +14,7 @@ from archec.query.restore import destination
 from archec.units import parse_size
 
 DEFAULT_WARC_SIZE = "1GB"
+TABLE_FORMATS = ("csv", "parquet")
 
 
 def export(
@@ -25,10 +27,17 @@ def export(
     include_withheld: bool,
     warc_size: str | int | None,
     progress: Progress,
+    workers: int = 2,
 ) -> RestoreSummary:
     """Write the archive as of `at` into the new folder `dest`."""
-    if format not in ("warc", "bagit"):
-        raise UsageError(f"{format!r} is no export format. Give 'warc' or 'bagit'.")
+    if format not in ("warc", "bagit", *TABLE_FORMATS):
+        raise UsageError(
+            f"{format!r} is no export format. Give 'warc', 'bagit', 'csv' or 'parquet'."
+        )
+    if format in TABLE_FORMATS and strict:
+        raise UsageError(
+            "--strict is for the formats that hold files. The table `files` has a status."
+        )
     if format != "warc" and warc_size is not None:
         raise UsageError("--warc-size is for --format warc.")
     try:
@@ -36,6 +45,8 @@ def export(
     except ValueError as error:
         raise UsageError(f"--warc-size: {error}.") from None
     with destination(reader, dest):
+        if format in TABLE_FORMATS:
+            return write_tables(reader, dest, format, at, only, include_withheld, workers, progress)
         if format == "bagit":
             return write_bag(reader, dest, at, only, strict, include_withheld, progress)
         # warcio is slow to import, so only a WARC export loads it.

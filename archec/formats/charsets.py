@@ -1,4 +1,8 @@
-"""Text from bytes, however they were saved. Decoding never fails."""
+"""Decodes text however it was saved: the default reading, which never fails.
+
+The checksums in every store rest on this reading, so it must not change. `code_pages` has the
+better readings of files that are not Unicode.
+"""
 
 import codecs
 import re
@@ -18,14 +22,14 @@ _OVERLAP = 32
 
 
 def decode(data: bytes) -> str:
-    """UTF-16 where the bytes are that; else UTF-8, with invalid bytes read as Windows-1252."""
+    """Decode UTF-16 if the bytes are that, and else UTF-8 with invalid bytes as Windows-1252."""
     if b"\0" not in data and data[:2] not in _MARKS:
         return _clean(data.decode("utf-8", "surrogateescape"))
     return "".join(decode_stream([data]))
 
 
 def decode_stream(chunks: Iterable[bytes]) -> Iterator[str]:
-    """`decode`, piece by piece. The encoding may change where files were joined."""
+    """Do as `decode`, piece by piece. The encoding may change where files were joined."""
     encoding, last = "", "\n"
     decoder = _decoder("utf-8")
     pending = b""
@@ -51,8 +55,13 @@ def decode_stream(chunks: Iterable[bytes]) -> Iterator[str]:
         pending, last = pending[keep:], text[-1:] or last
 
 
+def has_utf_16(data: bytes) -> bool:
+    """Say whether some of the data is UTF-16."""
+    return b"\0" in data and _WIDE.search(data) is not None
+
+
 def _with_end(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """Each chunk, and whether it is the last. Most files are one chunk, and are done at once."""
+    """Pair each chunk with whether it is the last, so that a file of one is done at once."""
     held = b""
     for chunk in chunks:
         if held:
@@ -62,6 +71,7 @@ def _with_end(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
 
 
 def _next_encoding(data: bytes, current: str) -> tuple[int, str] | None:
+    """Find where the data turns to another encoding, and which that is."""
     if current == "utf-8":
         wide = _WIDE.search(data) if b"\0" in data else None
         if wide is None:
@@ -87,6 +97,7 @@ def _decoder(encoding: str) -> codecs.IncrementalDecoder:
 
 
 def _clean(text: str) -> str:
+    """Read the bytes that were not UTF-8 as Windows-1252, and drop zero bytes."""
     if not text.isascii():
         text = _NOT_UTF_8.sub(lambda match: match[0].translate(_WINDOWS_1252), text)
     return text.replace("\0", "")

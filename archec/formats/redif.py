@@ -54,7 +54,7 @@ _OVERLAP = 200
 def read(chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
     """Read one file's templates and problems, in the order of its lines."""
     empty = True
-    for line, text in _split(_lines_ended_by_lf(decode_stream(chunks))):
+    for line, text in cut(decode_stream(chunks)):
         empty = False
         if text is None:
             yield Problem(
@@ -64,6 +64,11 @@ def read(chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
             yield from _template(text, line)
     if empty:
         yield Problem(line=1, message="the file holds no template")
+
+
+def cut(pieces: Iterable[str]) -> Iterator[tuple[int, str | None]]:
+    """Cut a text into templates, each with its first line's number. One too large is None."""
+    return _split(_lines_ended_by_lf(pieces))
 
 
 def fields(text: str) -> list[Field]:
@@ -150,7 +155,7 @@ def _joint(marks: re.Match[str]) -> str:
 
 
 def _split(pieces: Iterable[str]) -> Iterator[tuple[int, str | None]]:
-    """Cut a text into templates, each with its first line's number. One too large is None."""
+    """Do the work of `cut`, on whole lines."""
     buffer, line = "\n", 0
     start: int | None = None
     oversized = False

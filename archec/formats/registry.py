@@ -3,9 +3,9 @@
 The XML formats are imported when they are needed, so that reading ReDIF does not load lxml.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
-from archec.formats import cleaning, redif
+from archec.formats import cleaning, code_pages, redif
 from archec.formats.geneva import unblessed
 from archec.model.records import Description, Problem, Template
 
@@ -17,6 +17,7 @@ __all__ = [
     "is_metadata",
     "is_redif",
     "read",
+    "read_best",
     "unblessed",
 ]
 
@@ -36,6 +37,15 @@ def read(path: str, chunks: Iterable[bytes]) -> Iterator[Template | Problem]:
     from archec.formats import amf, oai
 
     return amf.read(chunks) if path.lower().endswith(AMF_SUFFIX) else oai.read(chunks)
+
+
+def read_best(
+    path: str, chunks: Callable[[], Iterable[bytes]], settings: code_pages.Settings
+) -> Iterator[Template | Problem]:
+    """Do as `read`, with ReDIF in its true code page as far as known. `chunks` opens the file."""
+    if path.lower().endswith(redif.SUFFIXES):
+        return code_pages.read(chunks, settings)
+    return read(path, chunks())
 
 
 def is_redif(text: str) -> bool:

@@ -37,6 +37,8 @@ class Template:
     refipos: tuple[Refipo, ...] = ()
     aliases: tuple[str, ...] = ()
     """Other ids that lead to this template, such as a person's short-id, in lower case."""
+    encoding: str = ""
+    """The code page in which it was read, if that was not the default reading."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 
 from archec.batches import batched
-from archec.formats import emails, registry
+from archec.formats import code_pages, emails, registry
 from archec.index import page_queries
 from archec.index.catalogue import Catalogue, Entry
 from archec.index.documents import Tobi
@@ -22,7 +22,7 @@ def catch_up(
     The caller may stop between two batches, and the next call goes on from there. What an open
     run has brought is gone over each time, since it comes in no order.
     """
-    index, basis = reader.index, ""
+    index, basis = reader.index, repr(reader.encodings)
     settled = catalogue.prepare(basis)
     if not page_queries.runs_at(index, [settled, settled + 1]):
         settled = 0  # The index was rebuilt without the run that was catalogued last.
@@ -44,11 +44,15 @@ def _entries(
 ) -> list[Entry]:
     """Read those templates that the catalogue lacks, or has in another state."""
     known = catalogue.stamps([tobi.id for tobi in tobis])
-    return [_entry(reader, tobi, progress) for tobi in tobis if known.get(tobi.id) != _stamp(tobi)]
+    return [
+        _entry(reader, tobi, progress)
+        for tobi in tobis
+        if known.get(tobi.id) != _stamp(reader, tobi)
+    ]
 
 
 def _entry(reader: Reader, tobi: Tobi, progress: Progress) -> Entry:
-    stamp, versions = _stamp(tobi), []
+    stamp, versions = _stamp(reader, tobi), []
     for state in tobi.states:
         if not state.path:
             continue
@@ -63,7 +67,9 @@ def _entry(reader: Reader, tobi: Tobi, progress: Progress) -> Entry:
     return Entry(handle=tobi.id, stamp=stamp, versions=versions, live=tobi.live)
 
 
-def _stamp(tobi: Tobi) -> str:
+def _stamp(reader: Reader, tobi: Tobi) -> str:
     """Sum up all that a template's entry depends on."""
     timeline = [(state.tist, state.sha256) for state in tobi.states]
-    return hashlib.sha256(repr(timeline).encode()).hexdigest()[:16]
+    reading = []
+    reading.append(code_pages.setting_for(tobi.id, reader.encodings))
+    return hashlib.sha256(repr((timeline, reading)).encode()).hexdigest()[:16]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TextIO
 
 from archec import spreadsheets
@@ -29,6 +29,8 @@ class RestoreSummary:
     attention: tuple[str, ...]
     withheld_source_files: int = 0
     """Source files that were left out or redacted, because they hold something withheld."""
+    rows: dict[str, int] = field(default_factory=dict)
+    """For an export of tables, each one's number of rows."""
 
 
 class Manifest:

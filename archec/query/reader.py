@@ -1,26 +1,22 @@
 """Read access to the archive: look-ups in the index, and stored bytes checked by their hash."""
 
-import hashlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from archec import tists
-from archec.errors import NotFoundError, StoreError
+from archec.errors import NotFoundError
 from archec.formats import registry
 from archec.index import lookup
 from archec.index.documents import Fobi, Tobi
 from archec.index.index import Index
 from archec.model.events import State
 from archec.model.records import Description
+from archec.query.template_texts import Damaged, best_text, stored_text
 from archec.store import disk
 from archec.store.store import Store
 
-
-class Damaged(StoreError):
-    """A stored file is missing, or does not have the hash that the journal gives it."""
-
-    def __init__(self, path: str) -> None:
-        super().__init__(f"the stored file {path} is missing or damaged. Run `archec verify`.")
+__all__ = ["Damaged", "Moment", "Reader"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +33,12 @@ class Reader:
 
     store: Store
     index: Index
+    configured_encodings: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def encodings(self) -> Mapping[str, str]:
+        """The configuration's `[encodings]` or, if it has none, those that were last journalled."""
+        return self.configured_encodings
 
     def moment(self, at: tists.Time | None) -> Moment:
         """Find the snapshot that answers for the time `at`, or the latest if none is given."""
@@ -65,18 +67,12 @@ class Reader:
         return registry.describe(self.template(tobi, tobi.version_at(tist) or tobi.states[0]))
 
     def template(self, tobi: Tobi, state: State) -> str:
-        """Read one version of a template for a person to see."""
-        return self.text(state)
+        """Read one version of a template for a person to see, in its source's true code page."""
+        return best_text(self.store, tobi, state, self.encodings)
 
     def text(self, state: State) -> str:
-        """Read one version of a template, and check it against its hash."""
-        try:
-            data = b"".join(disk.chunks(self.store.locate(state.path)))
-        except OSError:
-            raise Damaged(state.path) from None
-        if hashlib.sha256(data).hexdigest() != state.sha256:
-            raise Damaged(state.path)
-        return data.decode()
+        """Read one version of a template as it is stored."""
+        return stored_text(self.store, state)
 
     def places(self, path: str, sha256: str) -> Iterator[str]:
         """List where these bytes should be: at `path`, then wherever they were stored again."""

@@ -112,20 +112,24 @@ class Selection:
     def works(self) -> Iterator[list[Work]]:
         """List the live templates with their files, in batches by handle, then the stray URLs."""
         for tobis in self._tobis():
-            live = []
-            deposits = deposit_ids(self._reader.index, [tobi.id for tobi in tobis])
-            for tobi in tobis:
-                if (state := timeline.at(tobi.states, self._pinned)) and state.path:
-                    urls = [refipo.url for refipo in tobi.copy_of(state).refipos]
-                    if tobi.id in deposits:
-                        urls.append(deposits[tobi.id])
-                    live.append((tobi.id, state, urls))
-                    if tobi.strays and (strays := timeline.at(tobi.strays, self._pinned)):
-                        self._add_strays(strays.urls)
-            fobis = self._fobis(url for _, _, urls in live for url in urls)
-            yield [self._work(handle, state, urls, fobis) for handle, state, urls in live]
+            yield self.live_works(tobis)
         for urls in batched(url for (url,) in self._db.execute("SELECT url FROM strays")):
             yield [Work(handle="", state=None, files=self._items(urls, self._fobis(urls)))]
+
+    def live_works(self, tobis: Sequence[Tobi]) -> list[Work]:
+        """Pick those of some templates that were live, and say how their files stood."""
+        live = []
+        deposits = deposit_ids(self._reader.index, [tobi.id for tobi in tobis])
+        for tobi in tobis:
+            if (state := timeline.at(tobi.states, self._pinned)) and state.path:
+                urls = [refipo.url for refipo in tobi.copy_of(state).refipos]
+                if tobi.id in deposits:
+                    urls.append(deposits[tobi.id])
+                live.append((tobi.id, state, urls))
+                if tobi.strays and (strays := timeline.at(tobi.strays, self._pinned)):
+                    self._add_strays(strays.urls)
+        fobis = self._fobis(url for _, _, urls in live for url in urls)
+        return [self._work(handle, state, urls, fobis) for handle, state, urls in live]
 
     def _work(self, handle: str, state: State, urls: list[str], fobis: dict[str, Fobi]) -> Work:
         if not self.withheld.above(handle):

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 
 from archec import tists
 from archec.batches import SIZE
+from archec.formats import garbling, redif
 from archec.index import tallies
 from archec.index.documents import Fobi, Holding, RunEntry
 from archec.index.lookup import fobis_selected, handle_prefix
-from archec.model.events import Ending
+from archec.model.events import Ending, Member
 from archec.model.outcomes import Effect
-from archec.query.reader import Reader
+from archec.query.reader import Damaged, Reader
 from archec.query.selection import selecting
 from archec.query.yields import PageHost, page_hosts
-from archec.store import audit
+from archec.store import audit, disk
 
 TOP_HOSTS = 10
 TOP_WITNESSES = 100
@@ -234,10 +236,24 @@ def problems(reader: Reader, only: Sequence[str] = ()) -> Iterator[SourceProblem
                 lines = found.setdefault(remarks.sha256, [])
                 lines += [(problem.line, problem.message) for problem in remarks.problems]
             for item in items:
-                for line, message in found.get(item.member.sha256, ()):
+                noted = found.get(item.member.sha256, [])
+                for line, message in noted + _garbling(reader, item.member):
                     yield SourceProblem(
                         source=item.source, file=item.member.path, line=line, message=message
                     )
+
+
+def _garbling(reader: Reader, member: Member) -> list[tuple[int, str]]:
+    """Look for garbled text in a source file. It is not journalled, since a setting can mend it."""
+    if not member.path.lower().endswith(redif.SUFFIXES):
+        return []
+    chunks = partial(disk.chunks, reader.store.locate(member.object))
+    try:
+        return [
+            (found.line, found.message) for found in garbling.problems(chunks, reader.encodings)
+        ]
+    except OSError:
+        return [(1, str(Damaged(member.object)))]
 
 
 def _all_only_here(reader: Reader) -> Iterator[Fobi]:

@@ -112,15 +112,19 @@ class RequestContext:
         """Hide the e-mail addresses in a text, unless the sender is signed in."""
         return text if self.signed_in else emails.hide(text)
 
-    def template(self, version: State) -> str:
+    def template(self, tobi: Tobi, version: State) -> str:
         """Read a version of a template, as far as the sender may see it."""
-        text = self.withheld.taken_from(self.reader.text(version))
+        text = self.withheld.taken_from(self.reader.template(tobi, version))
         return text if self.signed_in else emails.hide_in_template(text)
+
+    def about(self, template: str) -> Description:
+        """Read what a template says. Cleaning can bring out an address that entities had hidden."""
+        return registry.describe(template).with_prose(self.hide_emails)
 
     def describe(self, tobi: Tobi, tist: int = tists.NEVER) -> Description:
         """Read what a template said, for a list. A damaged one is reported and left blank."""
         try:
-            return registry.describe(self.template(tobi.version_at(tist) or tobi.states[0]))
+            return self.about(self.template(tobi, tobi.version_at(tist) or tobi.states[0]))
         except Damaged as error:
             self.app.workspace.progress.warn(str(error))
             return Description("")

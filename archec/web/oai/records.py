@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import islice
 
 from archec import tists
-from archec.formats import registry
 from archec.formats.crosswalks import FORMATS, Format, Item, tags
 from archec.index import page_queries
 from archec.index.documents import Tobi
@@ -112,7 +111,7 @@ def _record(context: RequestContext, tobi: Tobi, datestamp: int, format: Format)
     metadata = ""
     if tobi.live:
         state = tobi.states[-1]
-        text, hide = context.template(state), context.hide_emails
+        text, hide = context.template(tobi, state), context.hide_emails
         files = tuple(
             Refipo(
                 url=hide(file.url),
@@ -126,7 +125,7 @@ def _record(context: RequestContext, tobi: Tobi, datestamp: int, format: Format)
         item = Item(
             handle=hide(tobi.id),
             text=text,
-            about=registry.describe(text),
+            about=context.about(text),
             refipos=files,
             tist=tobi.found,
         )

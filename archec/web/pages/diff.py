@@ -54,7 +54,7 @@ def _version(versions: list[Step], tist: int) -> Step:
 
 def _text(context: RequestContext, obi: Tobi | Fobi, step: Step) -> str | None:
     if isinstance(obi, Tobi):
-        return context.template(next(state for state in obi.states if state.tist == step.tist))
+        return context.template(obi, next(state for state in obi.states if state.tist == step.tist))
     assert step.capture
     location = context.reader.sound(step.capture.path, step.capture.sha256)
     text = context.app.extractors.submit(file_text, location, step.capture.media).result()

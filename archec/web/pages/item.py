@@ -6,7 +6,6 @@ from starlette.responses import PlainTextResponse, Response
 
 from archec import tists
 from archec.errors import NotFoundError
-from archec.formats import registry
 from archec.index.documents import Fobi, Tobi
 from archec.index.lookup import fobis_named_by
 from archec.model import timeline
@@ -40,14 +39,14 @@ def template(context: RequestContext) -> Response:
     obi = context.find(context.request.path_params["id"])
     if not isinstance(obi, Tobi):
         raise NotFoundError(f"{obi.id} is a file, and not a template.")
-    return PlainTextResponse(context.template(_version(obi, context.time())))
+    return PlainTextResponse(context.template(obi, _version(obi, context.time())))
 
 
 def _template_page(context: RequestContext, tobi: Tobi) -> Response:
     index, tist, number = context.reader.index, context.time(), context.page_number()
     version = _version(tobi, tist)
-    text = context.template(version)
-    about = registry.describe(text)
+    text = context.template(tobi, version)
+    about = context.about(text)
     files = {
         url: _file(context, fobi)
         for url, fobi in fobis_named_by(index, urls_ever_named(tobi), [tobi.id]).items()
