@@ -16,7 +16,7 @@ _REASONS = {
     "unnamed": "of URLs that no template names",
     "error": "with an error status",
     "cut": "cut short",
-    "suspect": "with a wall or an error page",
+    "suspect": "with a wall, an error page or the like",
     "no-target": "redirected out of the files",
     "no-original": "revisiting what is not in the files",
     "unproven": "linked but without the title",

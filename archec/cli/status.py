@@ -122,6 +122,7 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
             f"{status.template_versions:,} of templates, {status.file_versions:,} of files",
         ),
         ("Only here", f"{show_count(c.lost, 'file')} gone from the web" if c.lost else ""),
+        ("Rescued", _rescued(status)),
         ("Failing", output.counted(status.failures) if status.failures else ""),
         ("On hosts", hosts),
         ("No paper", pages and f"behind the pages of {pages}"),
@@ -131,3 +132,14 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
         ("Attention", f"the last audit left {unrepaired}" if status.audit_problems else ""),
         ("More", f"archec status --list {'|'.join(_LISTS)}"),
     ]
+
+
+def _rescued(status: "Status") -> str:
+    """Say how many full texts are held only thanks to witnesses, and to which."""
+    if not status.rescued:
+        return ""
+    best = list(status.witnesses.items())[:10]
+    shares = [f"{witness} ({count:,})" for witness, count in best]
+    if rest := status.rescued - sum(count for _, count in best):
+        shares.append(f"others ({rest:,})")
+    return f"{show_count(status.rescued, 'file')} held only thanks to {', '.join(shares)}"

@@ -227,7 +227,8 @@ class Selection:
                 chain[url] = FileItem(url=url, standing=stood, capture=capture)
                 if fobi:
                     links = self._links(fobi, handle)
-                    links += self._former_link(fobi, links, fobis, handle)
+                    if fobi.links_seen:
+                        links = self._fruitful(fobi, links, fobis, handle)
                     waiting += [(link, depth + 1) for link in links]
             has_text = any(
                 item.standing in (Standing.HELD, Standing.LOST) for item in chain.values()
@@ -239,18 +240,23 @@ class Selection:
                 items[url] = item
         return tuple(items.values())
 
-    def _former_link(
+    def _fruitful(
         self, page: Fobi, links: list[str], fobis: dict[str, Fobi], handle: str
     ) -> list[str]:
-        """Find the paper that a witness last saw behind a page, if its later `links` give none."""
+        """Amend the links of a page that witnesses saw, since they seldom captured all it led to.
+
+        Beside a link that gives the paper, those that only a witness saw and that give nothing are
+        left out. If none gives it, the last that did is added.
+        """
 
         def is_held(url: str) -> bool:
             return standing(fobis.get(url), self._tist)[0] in (Standing.HELD, Standing.LOST)
 
-        if not page.links_seen or any(map(is_held, links)):
-            return []
-        seen = (span.link for span in page.links_seen if span.since <= self._tist)
-        return [link.url for link in seen if link.serves(handle) and is_held(link.url)][-1:]
+        seen = [s.link for s in page.links_seen if s.since <= self._tist and s.link.serves(handle)]
+        if not any(map(is_held, links)):
+            return links + [link.url for link in seen if is_held(link.url)][-1:]
+        theirs = {link.url for link in seen} - {span.link.url for span in page.own_spans}
+        return [url for url in links if url not in theirs or (url in fobis and fobis[url].captures)]
 
     def _is_withheld(self, fobi: Fobi, version: Capture | None) -> bool:
         if not self.withheld:

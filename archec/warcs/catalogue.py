@@ -45,6 +45,11 @@ class Entry(NamedTuple):
     witness: str
     """Whom ArchEc's own export had it from."""
 
+    @property
+    def payload(self) -> str:
+        """A key that is the same for entries which are known to have the same bytes."""
+        return self.digest or str(self.id)
+
 
 SCHEMA = f"""
 CREATE TABLE entries (id INTEGER PRIMARY KEY, {", ".join(Entry._fields[1:])});

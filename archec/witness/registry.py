@@ -62,6 +62,8 @@ class Testimony:
     lead: Lead | None = None
     """The link on an archived page that led here."""
     doubt: str = ""
+    is_placeholder: bool = False
+    """The witness got these bytes for many papers that had different ones before."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ def judge(testimony: Testimony, format: str = "") -> classify.Verdict:
     assert testimony.body
     if testimony.cut:
         return classify.Verdict(Outcome.TRUNCATED, testimony.cut)
+    if testimony.is_placeholder and testimony.body.media is Media.PDF:
+        return classify.Verdict(Outcome.SUSPECT, "the same PDF came in place of many papers")
     expects_pdf = "pdf" in format.lower() or testimony.url.lower().endswith(".pdf")
     # This refuses a picture in place of a PDF, which the timeline cannot tell from another file.
     held = Media.PDF if expects_pdf and testimony.body.media is Media.OTHER else None

@@ -75,6 +75,7 @@ def _import(writer: Writer, files: Sequence[Path]) -> None:
             parts = warc_scan.scan(writer, files, listed, damage)
             plan.want_fobis(writer.index)
             with closing(_Importer(writer, parts, listed, plan, damage)) as importer:
+                report.progress.stage("Importing")
                 while plan.waiting:
                     importer.read_round()
         finally:
@@ -99,12 +100,14 @@ class _Importer:
         self._registry, self._reader = Registry(writer), AnswerReader(writer, parts)
         self._batch: list[tuple[Task, Testimony]] = []
         self._batch_bytes = 0
+        self._placeholders: set[str] = set()
 
     def close(self) -> None:
         self._reader.close()
 
     def read_round(self) -> None:
-        self._writer.report.progress.stage("Importing", self._plan.waiting)
+        if self._plan.postpone_shared():
+            self._placeholders |= self._plan.placeholders(self._writer.index)
         ahead: deque[tuple[Answer, list[Task]]] = deque()
         for source, group in itertools.groupby(self._plan.next_round(), lambda task: task.source):
             self._writer.check()
@@ -160,6 +163,7 @@ class _Importer:
             hops=(*task.hops, replace(answer.hop, url=task.chain[-1].url)),
             body=answer.body(),
             cut=answer.cut,
+            is_placeholder=task.source.payload in self._placeholders,
             lead=task.leads[0] if task.leads else None,
         )
 

@@ -1,20 +1,26 @@
 """Which records an import reads for which URL: redirects, revisits and links, resolved."""
 
+import itertools
 import pickle
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 from archec.batches import batched
 from archec.formats import urls
 from archec.index.index import Index
+from archec.model import timeline
+from archec.model.media import Media
 from archec.model.outcomes import Hop
 from archec.model.testimony import DEPOSIT_PREFIX
 from archec.warcs.catalogue import Catalogue, Entry, normal_form
 from archec.witness.leads import Lead
 
 MAX_HOPS = 20
+MIN_PAPERS = 5
+"""One PDF for this many papers, which had different ones before, is a placeholder."""
 
 UNNAMED = "unnamed"
 NO_TARGET = "no-target"
@@ -25,9 +31,14 @@ DAMAGED = "damaged"
 
 SCHEMA = """
 CREATE TABLE planned (url PRIMARY KEY) WITHOUT ROWID;
-CREATE TABLE tasks (round, part, member, offset, task);
+CREATE TABLE tasks (round, part, member, offset, task, payload, url);
+CREATE INDEX by_round ON tasks (round, payload, url);
 CREATE TABLE fates (id, url, fate, PRIMARY KEY (id, url)) WITHOUT ROWID;
 CREATE TABLE used (id INTEGER PRIMARY KEY);
+"""
+_SHARED = f"""
+SELECT payload FROM tasks WHERE round = ?1
+GROUP BY payload HAVING count(DISTINCT url) >= {MIN_PAPERS}
 """
 
 
@@ -57,6 +68,7 @@ class Plan:
     def __init__(self, db: sqlite3.Connection, catalogue: Catalogue) -> None:
         self._db, self._catalogue = db, catalogue
         self._round = 0
+        self._postponed = 0
         self.waiting = 0
 
     def want_fobis(self, index: Index) -> None:
@@ -103,7 +115,9 @@ class Plan:
             return
         planned = pickle.dumps(replace(task, source=source))
         row = self._round, source.part, source.member, source.offset, planned
-        self._db.execute("INSERT INTO tasks VALUES (?, ?, ?, ?, ?)", row)
+        self._db.execute(
+            "INSERT INTO tasks VALUES (?, ?, ?, ?, ?, ?, ?)", (*row, source.payload, task.url)
+        )
         self.waiting += 1
 
     def redirect(self, task: Task, hop: Hop, location: str) -> None:
@@ -133,9 +147,42 @@ class Plan:
             (task.chain[0].id, task.url, str(fate)),
         )
 
+    def postpone_shared(self) -> bool:
+        """Leave for a later round what many URLs gave alike, unless there is nothing else.
+
+        Whether that is a placeholder depends on what else those URLs gave. Returns True if this
+        round is to read such payloads.
+        """
+        alone = f"SELECT 1 FROM tasks WHERE round = ?1 AND payload NOT IN ({_SHARED})"
+        if not self._db.execute(alone, [self._round]).fetchone():
+            return True
+        later = f"UPDATE tasks SET round = ?1 + 1 WHERE round = ?1 AND payload IN ({_SHARED})"
+        self._postponed = self._db.execute(later, [self._round]).rowcount
+        return False
+
+    def placeholders(self, index: Index) -> set[str]:
+        """Find this round's payloads that came for many papers which had different PDFs before."""
+        found = set()
+        rows = self._db.execute(
+            "SELECT payload, task FROM tasks WHERE round = ? ORDER BY payload", [self._round]
+        )
+        for payload, group in itertools.groupby(rows, itemgetter(0)):
+            formers: dict[str, str] = {}
+            for batch in batched(pickle.loads(task) for _, task in group):
+                fobis = index.fobis.many(task.url for task in batch)
+                for task in (task for task in batch if task.url in fobis):
+                    former = timeline.at(fobis[task.url].versions, task.tist - 1)
+                    if former and former.media is Media.PDF:
+                        formers.setdefault(task.url, former.sha256)
+                if len(set(formers.values())) >= MIN_PAPERS:
+                    found.add(payload)
+                    break
+        return found
+
     def next_round(self) -> Iterator[Task]:
         """Hand out the waiting tasks in their records' order, so each file is read forwards."""
-        self._round, self.waiting = self._round + 1, 0
+        self._round, self.waiting = self._round + 1, self._postponed
+        self._postponed = 0
         query = "SELECT task FROM tasks WHERE round = ? ORDER BY part, member, offset, rowid"
         return (pickle.loads(task) for (task,) in self._db.execute(query, [self._round - 1]))
 
