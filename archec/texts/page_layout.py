@@ -39,6 +39,9 @@ class Layout:
         self._list = self._first(cues.LIST_HEADING)
         self._references: int = self._first(cues.REFERENCES_HEADING)
         self._follows_prose: bool = bool(previous and previous.is_after_abstract(_END - 1))
+        self.following: Layout | None = None
+        if previous:
+            previous.following = self
         if previous and previous._references < _END:
             self._references = -1  # A reference list runs on over the following pages.
 
@@ -54,6 +57,11 @@ class Layout:
         begin = _offset(opening, start - self._starts[first])
         stop = _offset(closing, end - self._starts[last] - 1) + 1
         return Place(first=first, last=last, before=opening[:begin], after=closing[stop:])
+
+    @property
+    def front(self) -> str:
+        """The text above the abstract and any list, where a paper names its own authors."""
+        return " ".join(self.between(0, min(self._prose, self._list, self._references)))
 
     def is_head(self, line: int) -> bool:
         return line <= self._prose and self._starts[line] < _HEAD_LETTERS

@@ -24,6 +24,7 @@ SHORT_LETTERS = 25
 _LEAST_TEXT = 12
 _MAX_OCCURRENCES = 20
 _MAX_TITLE_LINES = 6
+_FRONT = 500
 _SLIDE_TYPE = 19
 _RIGHT_TO_LEFT = re.compile("[\u0590-\u06ff]")
 
@@ -88,22 +89,30 @@ def _search(layouts: Sequence[Layout], title: Title) -> Proof:
 
 def _stands_as_title(layout: Layout, place: Place, form: str, authors: Sequence[str]) -> bool:
     """Decide whether one exact occurrence of the title is this document's own title."""
-    signed = titles.names_an_author(layout.text, authors)
     if cues.CITE_THIS.search(" ".join(layout.between(place.first - 2, place.first + 1))):
         # A cover sheet's "Suggested citation" may be all the text that a scan has.
+        signed = titles.names_an_author(layout.text, authors)
         return signed and layout.number == 0 and not _runs_on(layout, place)
     large = layout.is_large(place.first)
     if (layout.is_listed(place.first) and not large) or not _has_own_lines(layout, place, authors):
         return False
     prominent = large or layout.is_head(place.first)
+    below = " ".join(layout.between(place.last, place.last + 4))
+    has_byline = titles.names_an_author(below, authors)
     if _is_short(form):
+        signed = has_byline or (prominent and _is_signed(layout, authors))
         # Further on, it may be the heading of a section in another paper by the same author.
-        return prominent and signed and not layout.is_after_abstract(place.first)
+        return signed and not layout.is_after_abstract(place.first)
     if prominent and not cues.SUBTITLE_FOLLOWS.match(place.after):
         return True
-    below = " ".join(layout.between(place.last, place.last + 4))
     in_abstract = layout.is_in_prose(place.first) and not large
-    return not in_abstract and titles.names_an_author(below, authors)
+    return has_byline and not in_abstract
+
+
+def _is_signed(layout: Layout, authors: Sequence[str]) -> bool:
+    """Look for an author on a page, or on the next, since a series' cover may name none."""
+    following = layout.following.front[:_FRONT] if layout.following else ""
+    return titles.names_an_author(f"{layout.front} {following}", authors)
 
 
 def _has_own_lines(layout: Layout, place: Place, authors: Sequence[str]) -> bool:
@@ -161,7 +170,7 @@ def _is_short(form: str) -> bool:
 
 def _has_variant(layout: Layout, form: str, authors: Sequence[str]) -> bool:
     """Look for the title with a slip in it, or with a slightly changed subtitle."""
-    if not titles.names_an_author(layout.text, authors):
+    if not _is_signed(layout, authors):
         return False
     for place, whole in _blocks(layout, authors):
         block = " ".join(layout.between(place.first, place.last + 1))

@@ -8,6 +8,8 @@ _SMALL_WORDS = frozenset(("a", "an", "the", "and", "s"))
 _GENERIC_WORDS = _SMALL_WORDS | {
     *("of", "from", "in", "on", "for", "to", "with", "using", "some", "new", "further"),
     *("evidence", "case", "study", "analysis", "approach", "empirical", "data", "results"),
+    *("firms", "firm", "plants", "plant", "level", "panel", "micro", "microdata", "based", "note"),
+    *("assessment", "investigation", "examination", "application", "perspective", "lessons"),
 }
 """Most subtitles have these, so that sharing them shows nothing."""
 _COMPANION_WORDS = frozenset(("slides", "appendix", "comment", "reply", "summary", "revisited"))
@@ -43,9 +45,10 @@ def _are_close(one: list[str], other: list[str], whole: bool) -> bool:
     differing = numbers[0] ^ numbers[1]
     if differing and (all(numbers) or any(len(number) != 4 for number in differing)):
         return False
+    alike = (set(one) & set(other)) - _SMALL_WORDS
     one, other = ([word for word in words if word not in _GENERIC_WORDS] for words in (one, other))
     if not (one and other):
-        return whole and not (one or other)
+        return whole and (bool(alike) or not (one or other))
     shared = sum(any(_have_one_stem(a, b) for b in other) for a in one)
     only_added_to = whole and shared >= min(len(one), len(other))
     return only_added_to or 2 * shared > max(len(one), len(other))

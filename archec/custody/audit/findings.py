@@ -71,6 +71,8 @@ class Findings:
             kept = ((f.url, held.path) for f in fetches if (held := f.capture or f.suspect))
             self._note("urls SELECT ?, subject FROM findings WHERE subject = ?", kept)
             self._note("links VALUES (?, ?)", ((f.link, f.url) for f in fetches if f.link))
+            found = ((link.url, f.url) for f in fetches if f.search for link in f.search.links)
+            self._note("links VALUES (?, ?)", found)
         db.execute(_PAGES)
         for events in _events(journals, "tobi", progress):
             tobis = [event for event in events if isinstance(event, e.TobiSeen)]

@@ -67,6 +67,8 @@ def test_each_template_of_a_shared_page_gets_only_its_own_paper(folder, server, 
     assert files[1].handles == ("RePEc:abc:wpaper:1",)
     assert night(2) == []
     assert not folder.archive.verify().attention
+    (folder.store / files[1].path).unlink()
+    assert "RePEc:abc:wpaper:1" in folder.run("verify", "--json", code=3).stdout
 
 
 def test_a_page_that_was_never_searched_is_looked_at_the_next_night(
