@@ -136,7 +136,7 @@ def with_paper(index: Index, fobis: Sequence[Fobi]) -> set[str]:
 def _links_of(page: Fobi) -> set[str]:
     """Return every URL that a page ever led to, as we or a witness saw it."""
     found = {span.link.url for span in page.spans}
-    return found | {page.link, *(capture.link for capture in (*page.captures, *page.testimonies))}
+    return found | {page.link, *(capture.link for capture in page.captures)}
 
 
 def _turn(fobi: Fobi, last: Sequence[Asked | None]) -> int:
