@@ -27,19 +27,27 @@ def command(id: str, files: bool | None, as_json: bool, conf: Path | None) -> No
     with common.opened(conf) as archive:
         entries = archive.history(id, files=files)
     if as_json:
-        # Without the files, every entry is about the id that was asked for.
-        output.say_json_list(
-            {key: value for key, value in vars(entry).items() if files or key != "id"}
-            for entry in entries
-        )
+        output.say_json_list(_as_json(entry, files) for entry in entries)
     elif entries:
         say_timeline(entries)
     else:
         output.remark("No copy is held. `archec show` says why.")
 
 
+def _as_json(entry: "HistoryEntry", files: bool) -> dict[str, object]:
+    fields = dict(vars(entry))
+    if not files:
+        del fields["id"]  # Every entry is about the id that was asked for.
+    if not entry.unattested:
+        del fields["unattested"]
+    return fields
+
+
 def say_timeline(entries: Sequence["HistoryEntry"]) -> None:
     output.say_table(
-        (output.when(entry.tist), entry.kind, entry.id, entry.witness and f"from {entry.witness}")
-        for entry in entries
+        (output.when(entry.tist), entry.kind, entry.id, _origin(entry)) for entry in entries
     )
+
+
+def _origin(entry: "HistoryEntry") -> str:
+    return "unattested" if entry.unattested else entry.witness and f"from {entry.witness}"

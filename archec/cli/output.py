@@ -74,6 +74,12 @@ def counted(counts: object) -> str:
     return ", ".join(f"{number:,} {name}" for name, number in items if number) or "none"
 
 
+def gaps(runs: Sequence[int]) -> str:
+    """Name the runs whose journals have stand-ins, if any do."""
+    numbers = ", ".join(map(str, runs))
+    return numbers and f"run {numbers}: the journal was lost, and its files are unattested"
+
+
 def report(
     summary: object, facts: Iterable[tuple[str, object]], as_json: bool, quiet: bool
 ) -> None:

@@ -79,6 +79,7 @@ def _facts(summary: "VerifySummary") -> list[tuple[str, object]]:
         ("Checked", ", ".join(checked)),
         ("Waiting", "" if summary.complete else waiting),
         ("Problems", found),
+        ("Gaps", output.gaps(summary.gaps)),
         ("Oldest check", output.when(summary.oldest_check)),
         ("Seal", summary.seal),
     ]

@@ -14,6 +14,7 @@ from archec.index.documents import exchange_id
 from archec.model.events import Capture
 from archec.model.media import Media
 from archec.progress import Progress
+from archec.query import gaps
 from archec.query.manifest import Manifest, RestoreSummary
 from archec.query.reader import Damaged, Reader
 from archec.query.redaction import Redaction, Redactor
@@ -45,7 +46,8 @@ def write_warcs(
             exporter.source_files()
             exporter.works()
             files.finish()
-    return manifest.summary(about, files.bytes_written)
+    summary = manifest.summary(about, files.bytes_written)
+    return gaps.noted_in(summary, reader.index, selection.moment, progress)
 
 
 class _Exporter:

@@ -15,6 +15,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from archec import paths
+from archec.fetch.jobs import Body
 from archec.formats import registry
 from archec.index import stored_names
 from archec.index.documents import Fobi, SourceFile, Tobi
@@ -23,6 +24,7 @@ from archec.runs.writer import Writer
 from archec.store import audit, chain, disk, intake, spares
 from archec.store.audit import Damage
 from archec.store.store import MARKER
+from archec.units import show_count
 
 
 class Healer:
@@ -50,12 +52,13 @@ class Healer:
             for fobi in stored_names.fobis_with(self._index, self._wanted) if self._wanted else ():
                 self._note_url(fobi)
         finally:
-            self.report()
+            self._strike_off()
 
-    def offer(self, sha256: str, file: str) -> None:
-        """Mend from a download, if it has wanted bytes. The download is left where it is."""
-        if sha256 in self._wanted:
-            self._from_files(sha256, [file])
+    def offer(self, downloads: Iterable[Body]) -> None:
+        """Mend from those downloads that have wanted bytes. They are left where they are."""
+        for body in downloads:
+            self._from_files(body.sha256, [body.path])
+        self._strike_off()
 
     def due_again(self, fobis: Iterable[Fobi], everywhere: bool) -> Iterator[Fobi]:
         """Pass `fobis` on, changed so that those with wanted bytes are fetched unconditionally.
@@ -66,14 +69,12 @@ class Healer:
             yield from map(self._due, self._index.fobis.many(self._urls).values())
         yield from (self._due(fobi) if fobi.id in self._urls else fobi for fobi in fobis)
 
-    def report(self) -> None:
+    def _strike_off(self) -> None:
         """Strike what was healed off the known damage, and say so."""
         healed, self._healed = self._healed, set()
         if healed:
             audit.note_healed(self._store, healed)
-            self._writer.report.progress.note(
-                f"Damaged files that are sound again: {len(healed):,}."
-            )
+            self._writer.report.progress.note(f"Healed {show_count(len(healed), 'damaged file')}.")
 
     def _due(self, fobi: Fobi) -> Fobi:
         """One try comes at once. Later ones keep to the URL's schedule, to spare its server."""

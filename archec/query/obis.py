@@ -1,6 +1,6 @@
 """Answers about one handle or URL, for `show`, `history` and `cat`."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from archec.model.events import Capture, Incidence, State
 from archec.model.links import Span
 from archec.model.media import Media
 from archec.model.testimony import deposit_id
+from archec.query import gaps
 from archec.query.landing_pages import RejectedGuess, found_by, rejected_guesses
 from archec.query.reader import Reader
 
@@ -31,6 +32,8 @@ class HistoryEntry:
     """The version's path in the store."""
     witness: str = ""
     """The web archive, WARC file or depositor that it came from. Empty for our own fetch."""
+    unattested: bool = False
+    """It is known only from its path, because the journal of its run was lost."""
 
 
 @dataclass(frozen=True)
@@ -191,7 +194,7 @@ def history(reader: Reader, id: str, files: bool) -> list[HistoryEntry]:
     With `files`, those of every file that the template ever named are listed too.
     """
     obi = reader.find(id)
-    entries = list(_entries(obi))
+    entries = list(_entries(obi, gaps.unattested_snapshots(reader.index)))
     if files and isinstance(obi, Tobi):
         for fobi in fobis_named_by(reader.index, urls_ever_named(obi), [obi.id]).values():
             entries += _entries(fobi)
@@ -231,7 +234,7 @@ def timeline_of(obi: Tobi | Fobi) -> list[State | Capture]:
     return list(obi.states if isinstance(obi, Tobi) else obi.captures)
 
 
-def _entries(obi: Tobi | Fobi) -> Iterator[HistoryEntry]:
+def _entries(obi: Tobi | Fobi, unattested: Container[int] = ()) -> Iterator[HistoryEntry]:
     for kind, entry in timeline.incidences(timeline_of(obi)):
         yield HistoryEntry(
             id=obi.id,
@@ -240,4 +243,5 @@ def _entries(obi: Tobi | Fobi) -> Iterator[HistoryEntry]:
             md5=entry.md5 or None,
             path=entry.path or None,
             witness=entry.witness if isinstance(entry, Capture) else "",
+            unattested=entry.unattested if isinstance(entry, Capture) else entry.tist in unattested,
         )

@@ -13,7 +13,7 @@ from archec.batches import SIZE
 from archec.errors import ArchecError, UsageError
 from archec.model.events import Capture
 from archec.progress import Progress
-from archec.query import file_names
+from archec.query import file_names, gaps
 from archec.query.manifest import Manifest, RestoreSummary
 from archec.query.reader import Damaged, Reader
 from archec.query.redaction import Redaction, Redactor
@@ -38,9 +38,10 @@ def restore(
         (dest / "files").mkdir(parents=True)
         with whole_or_absent(dest / "manifest.csv") as file, ExitStack() as stack:
             manifest = Manifest(file, strict, progress)
-            return _Restorer(reader, str(dest.absolute()), manifest, stack).write(
+            summary = _Restorer(reader, str(dest.absolute()), manifest, stack).write(
                 selection, progress
             )
+        return gaps.noted_in(summary, reader.index, selection.moment, progress)
 
 
 @contextmanager

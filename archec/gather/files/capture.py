@@ -25,6 +25,7 @@ from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.runs.writer import Writer
 from archec.scratch import scratch
+from archec.store import disk
 
 _PLACEHOLDER = "the same PDF came in place of many papers"
 
@@ -120,7 +121,7 @@ class Capturer:
         if result.outcome is not Outcome.OK or (fobi.captures and fobi.captures[-1].tist == tist):
             return False
         was_present = fobi.outcome and fobi.outcome.effect is Effect.PRESENT
-        return not (was_present and result.body and _is_held(fobi, result, result.body))
+        return not (was_present and result.body and self._is_held(fobi, result, result.body))
 
     def _take(self, events: EventWriter, fobi: Fobi | None, result: Result) -> None:
         body, is_held = result.body, bool(fobi and fobi.current)
@@ -133,12 +134,22 @@ class Capturer:
         elif result.outcome is not Outcome.OK or body is None:
             is_cut = result.outcome is Outcome.TRUNCATED and body is not None
             events.failure(fobi, result, Doubt.CUT if is_cut else None)
-        elif fobi and _is_held(fobi, result, body):
+        elif fobi and self._is_held(fobi, result, body):
             events.unchanged(fobi, result)
         elif fobi and self.comparisons.start(fobi, result, body):
             pass  # `take` gets it back.
         elif not self._waits(fobi, result, body):
             self._new_bytes(events, fobi, result, body)
+
+    def _is_held(self, fobi: Fobi, result: Result, body: Body) -> bool:
+        """Whether these are the current version's bytes, or are the same to a reader."""
+        current = fobi.current
+        if current is None or body.sha256 == current.sha256:
+            return current is not None
+        was_restamped = body.sha256 == fobi.not_held and not is_old_page(current, result.fetched)
+        # Other bytes are given up only for a copy that is still sound.
+        location = self._writer.store.locate(current.path)
+        return was_restamped and disk.sha256_of(location) == current.sha256
 
     def _waits(self, fobi: Fobi | None, result: Result, body: Body) -> bool:
         return not self.placeholders.is_known(body) and self.placeholders.hold(fobi, result, body)
@@ -205,12 +216,3 @@ class Capturer:
 
 def _ours(fobis: dict[str, Fobi], result: Result) -> Fobi | None:
     return fobis[result.url].ours if result.url in fobis else None
-
-
-def _is_held(fobi: Fobi, result: Result, body: Body) -> bool:
-    """Whether these are the current version's bytes, or were found to be the same to a reader."""
-    current = fobi.current
-    if current is None:
-        return False
-    was_restamped = body.sha256 == fobi.not_held and not is_old_page(current, result.fetched)
-    return body.sha256 == current.sha256 or was_restamped
