@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from archec import store_memory
 from archec.config import Config
 from archec.errors import StoreError, UsageError
 from archec.index import gaps, sync
@@ -78,16 +79,21 @@ class Workspace:
         """Open the store, or make it if there is none.
 
         None is made below a working folder's `data/`: that is a command run in the wrong place.
+        Nor is one made in a working folder that has had a store.
         """
         root, folder = self.config.store, self.config.folder
         if os.path.exists(root / MARKER):
-            return Store.open(root)
+            store = Store.open(root)
+            store_memory.remember(self.config, store)
+            return store
         for above in (folder, *folder.parents):
             if above.name == "data" and os.path.exists(above.parent / "archive" / MARKER):
                 raise UsageError(
                     f"{folder} is inside the working folder {above.parent}. Run the command there."
                 )
+        store_memory.refuse_if_missing(self.config)
         store = Store.open_or_make(root)
+        store_memory.remember(self.config, store)
         self.progress.note(f"Made a new store at {root}.")
         return store
 

@@ -23,10 +23,15 @@ REVIEW_ENDED = "review_ended"
 
 def is_review_due(index: Index, store: Store) -> bool:
     """Whether the store began in format 1, and no gathering has finished its review."""
-    with suppress(DamagedJournal, OSError):
-        if all(journal.header().format > 1 for journal in store.journals()[:1]):
-            return False
-    return not doubt_queries.counted(index, REVIEW_ENDED)
+    return began_in_format_1(store) and not doubt_queries.counted(index, REVIEW_ENDED)
+
+
+def began_in_format_1(store: Store) -> bool:
+    """Whether the first journal has format 1. If it cannot be read, it may have."""
+    try:
+        return any(journal.header().format == 1 for journal in store.journals()[:1])
+    except (DamagedJournal, OSError):
+        return True
 
 
 def unreviewed(index: Index) -> Iterator[Fobi]:

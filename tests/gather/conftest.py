@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.folder import paper
+from tests.support.nights import Nights
 
 
 @pytest.fixture
@@ -13,3 +14,8 @@ def listing(folder, server):
         return urls if len(urls) > 1 else urls[0]
 
     return publish
+
+
+@pytest.fixture
+def nights(folder, server, monkeypatch):
+    return Nights(folder, server, monkeypatch)

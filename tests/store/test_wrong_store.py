@@ -1,0 +1,41 @@
+"""A working folder that has had a store begins no second one by mistake."""
+
+import shutil
+
+import pytest
+
+from tests.support.folder import paper
+
+
+@pytest.fixture
+def used(folder):
+    folder.publish({"abc/wpaper/1.rdf": paper(1)})
+    folder.archive.gather(fetch=False)
+    return folder
+
+
+@pytest.mark.parametrize("remembered", [True, False], ids=["remembered", "as release 1 left it"])
+def test_mistyped_path_is_refused_and_a_moved_store_works(used, remembered):
+    if not remembered:
+        (used.root / "data/store.json").unlink()
+    used.configure('object_store = "disk/archve"')
+    error = used.run("gather", "--no-fetch", code=1).stderr
+    assert f"store is at {used.store}. Is object_store mistyped, or is its disk unmounted?" in error
+    assert not (used.root / "disk").exists()
+    shutil.move(used.store, used.root / "disk/archve")
+    assert used.json("gather", "--no-fetch")["templates"]["unchanged"] == 1
+
+
+def test_empty_mount_point_is_left_empty(used):
+    used.close()
+    used.store.rename(used.root / "unmounted")
+    (used.store / "lost+found").mkdir(parents=True)
+    assert "is empty" in used.run("gather", "--no-fetch", code=1).stderr
+    assert [path.name for path in used.store.iterdir()] == ["lost+found"]
+
+
+def test_command_in_the_message_begins_a_new_store(used):
+    used.configure('object_store = "second"')
+    assert "`archec init`" in used.run("gather", "--no-fetch", code=1).stderr
+    used.run("init")
+    assert (used.root / "second/archec.json").exists()
