@@ -86,6 +86,8 @@ class Result:
     """The doubt is that the body is cut short."""
     search: Search | None = None
     """What was found behind this landing page."""
+    strangers: tuple[tuple[str, str], ...] = ()
+    """The URL and SHA-256 of each held PDF that this page declares, and that is another paper."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,8 @@ from msgspec.structs import replace
 
 from archec.model.outcomes import Outcome
 
+MISMATCH = "a landing page leads to it, but it does not bear the template's title"
+"""The doubt about a file that plainly is another paper."""
 MAX_HISTORY_SIZE = 2**20
 """In bytes. Past it, a page's document forgets its oldest links; the journal has them all."""
 

@@ -17,5 +17,7 @@ class Brief(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     """Those of the page's known links that gave no paper, and how their last try ended."""
     copy: tuple[str, str] | None = None
     """The location and the SHA-256 of the held page, to look at if the server answers 304."""
+    unproven: dict[str, tuple[str, str]] = msgspec.field(default_factory=dict)
+    """Declared PDFs that were fetched without a look at their title: location and SHA-256."""
     siblings: tuple[Link, ...] = ()
     """If the URL has a session id or a signature: all the links of the page that led to it."""

@@ -56,6 +56,10 @@ class Page:
     leads_on: bool
     """It shows a title that is sought, or next to nothing. So it may be a step to the paper."""
 
+    @property
+    def has_candidates(self) -> bool:
+        return bool(self.declared) or any(self.guesses.values())
+
 
 class Inspector:
     """One serves all of a fetcher's searches. Its threads start with the first page."""

@@ -13,13 +13,12 @@ from archec.fetch.landing.requests import MAX_REQUESTS, Answer, Recent, Requests
 from archec.fetch.net.addresses import Address
 from archec.formats.landing import Candidate, rules
 from archec.formats.session_ids import identify, same_link
-from archec.model.links import Link, Miss, Search
+from archec.model.links import MISMATCH, Link, Miss, Search
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.texts.proof import Proof
 
 FORWARD = "the page sends its reader there"
-MISMATCH = "a page declares it, but it does not bear the template's title"
 
 _REMEMBERED_LINKS = 10_000
 _REMEMBERED_STRANGERS = 200
@@ -62,8 +61,8 @@ class Visit:
         result, link = answer
         place = len(self.results)
         self.results.append(result)
-        if _is_pdf(result):
-            if await self._is_another_paper(result):
+        if result.body and _is_pdf(result):
+            if await self._is_another_paper(result.body.path):
                 self.results[place] = replace(result, doubt=result.doubt or MISMATCH)
             if link and link.url != known:
                 await self._follow(_forward(link), result)  # It came with a `Refresh` header.
@@ -71,7 +70,8 @@ class Visit:
         page = None
         if is_page(result) or (result.outcome is Outcome.NOT_MODIFIED and brief.copy):
             page = await self._inspector.page(result, await self._sought(), brief.copy)
-        if page:
+        # An error page says nothing about the links that the real one has.
+        if page and (result.outcome is not Outcome.SUSPECT or link or page.has_candidates):
             return await self._search(place, page, link, brief, known)
         if link and link.url != known:
             return await self._follow(_forward(link), result)
@@ -87,9 +87,15 @@ class Visit:
         unchanged = last.fingerprint == page.fingerprint
         misses = [miss for miss in last.misses if miss.final and unchanged]
         links = _proven_links(page, last)
+        if result.outcome is Outcome.SUSPECT and not (link or page.declared):
+            links += [earlier for earlier in last.links if not earlier.handles]
         unfinished = 1
+        strangers: dict[str, str] = {}
         try:
-            earlier = {known: False} if known else {}
+            for url, (location, sha256) in brief.unproven.items():
+                if await self._is_another_paper(location):
+                    strangers[url] = sha256
+            earlier = {known: known in strangers} if known else {}
             earlier |= {link.url: link.doubtful for link in last.links}
             has_paper = await self._take_declared(result, page, link, earlier, brief.dead, links)
             wanted = [] if has_paper else _unserved(page, links, brief.dead)
@@ -106,9 +112,7 @@ class Visit:
                 inspector=self._inspector,
                 strangers=self._shared.strangers,
             )
-            # A known link has its own job. Only a new title makes it worth another look here.
-            settled = [x.via or x.url for x in links if unchanged or x.doubtful or not x.handles]
-            await guesser.run([*settled, *brief.dead, *(miss.url for miss in misses)])
+            await guesser.run([*_settled(links, brief.dead, unchanged), *(m.url for m in misses)])
             waited = 0 if guesser.got_further else last.unfinished
             unfinished = 1 + waited if guesser.has_more and wanted else 0
             return has_paper or len(wanted) < len(page.guesses)
@@ -121,7 +125,9 @@ class Visit:
                 unfinished=unfinished,
             )
             first = next((x.url for x in links if not x.handles), result.link)
-            self.results[place] = replace(result, link=first, search=search)
+            self.results[place] = replace(
+                result, link=first, search=search, strangers=tuple(strangers.items())
+            )
 
     async def _take_declared(
         self,
@@ -174,11 +180,11 @@ class Visit:
         followed.put(candidate.url, gave_paper)
         return gave_paper
 
-    async def _is_another_paper(self, result: Result) -> bool:
+    async def _is_another_paper(self, path: str) -> bool:
         """Tell whether a PDF plainly is none of the works that are sought."""
-        if not (result.body and (works := await self._sought())):
+        if not (works := await self._sought()):
             return False
-        pages = await self._inspector.first_pages(result.body.path)
+        pages = await self._inspector.first_pages(path)
         proofs = await self._inspector.proofs(pages, works)
         return set(proofs.values()) == {Proof.OTHER}
 
@@ -205,6 +211,16 @@ def _unserved(page: Page, links: Sequence[Link], dead: Collection[str]) -> list[
     sound = (link for link in links if not (link.doubtful or link.withdrawn or link.url in dead))
     served = {handle for link in sound for handle in link.handles}
     return [work for work in page.guesses if not served.issuperset(work.handles)]
+
+
+def _settled(links: Sequence[Link], dead: Collection[str], unchanged: bool) -> list[str]:
+    """List the known links that are not to be guessed again, since each has a job of its own.
+
+    On a changed page, a proven file may bear a new template's title too. And a viewer whose file
+    has died may show another.
+    """
+    kept = (link for link in links if unchanged or link.doubtful or not link.handles)
+    return [*dead, *(link.via or link.url for link in kept if link.url not in dead)]
 
 
 def _forward(link: Address) -> Candidate:

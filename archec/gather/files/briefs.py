@@ -41,8 +41,14 @@ def briefs(index: Index, store: Store, fobis: Sequence[Fobi]) -> dict[str, Brief
         if not (fobi.search or fobi.captures or fobi.link or fobi.page):
             found[fobi.id] = Brief(templates=templates)
             continue
-        known = (targets[url] for url in fobi.full_texts if url in targets)
+        known = [targets[url] for url in fobi.full_texts if url in targets]
         dead = {file.id: file.outcome for file in known if file.outcome and _is_dead(file)}
+        unproven = {
+            file.id: (store.locate(file.current.path), file.current.sha256)
+            for file in known
+            if not fobi.search and file.current and file.current.media is Media.PDF
+            if not file.doubtful
+        }
         copy = None
         if fobi.current and fobi.current.media is Media.HTML:
             template_changed = fobi.turn < RANKS
@@ -52,7 +58,12 @@ def briefs(index: Index, store: Store, fobis: Sequence[Fobi]) -> dict[str, Brief
         last = fobi.search and replace(fobi.search, links=tuple(fobi.links()))
         siblings = tuple(pages[fobi.page].links()) if fobi.page in pages else ()
         found[fobi.id] = Brief(
-            templates=templates, last=last, dead=dead, copy=copy, siblings=siblings
+            templates=templates,
+            last=last,
+            dead=dead,
+            copy=copy,
+            unproven=unproven,
+            siblings=siblings,
         )
     return found
 

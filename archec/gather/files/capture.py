@@ -21,6 +21,7 @@ from archec.gather.files.events import EventWriter
 from archec.gather.options import Options
 from archec.index.documents import Fobi
 from archec.model.events import Doubt, Doubted
+from archec.model.links import MISMATCH
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.runs.writer import Writer
@@ -81,6 +82,8 @@ class Capturer:
                     discard(result)
                     continue
                 taken.add(result.url)
+                for url, sha256 in result.strangers:
+                    self._writer.record(Doubted(url=url, sha256=sha256, reason=MISMATCH))
                 self._take(events, fobi, result)
         for released in self.placeholders.release():
             self._take_released(released)
