@@ -6,6 +6,7 @@ from urllib.parse import quote, urlencode
 from markupsafe import Markup, escape
 
 from archec.formats import emails
+from archec.model.testimony import DEPOSIT_PREFIX
 
 
 def to(route: str, id: str = "", **query: object) -> str:
@@ -16,11 +17,13 @@ def to(route: str, id: str = "", **query: object) -> str:
 
 
 def memento(url: str, second: int) -> str:
-    """Build the permanent link of one version of a file.
+    """Build the permanent link of one version of a file."""
+    return f"/memento/{time.strftime('%Y%m%d%H%M%S', time.gmtime(second))}/{uri(url)}"
 
-    `url` is in normal form, which has nothing that a path or a header must escape.
-    """
-    return f"/memento/{time.strftime('%Y%m%d%H%M%S', time.gmtime(second))}/{url}"
+
+def uri(id: str) -> str:
+    """Make a file's id fit for a path or a header. A URL in normal form needs no more escapes."""
+    return quote(id, safe=":") if id.startswith(DEPOSIT_PREFIX) else id
 
 
 def href(route: str, id: str = "", **query: object) -> Markup:

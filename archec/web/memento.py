@@ -11,6 +11,7 @@ from urllib.parse import unquote
 from starlette.responses import Response
 
 from archec.formats import urls
+from archec.model.testimony import DEPOSIT_PREFIX
 from archec.web import content, errors, links
 from archec.web.errors import HttpError
 from archec.web.request import RequestContext
@@ -41,12 +42,12 @@ class _Resource:
         return f'<{self.address(memento)}>; rel="{ends}memento"; datetime="{_date(memento)}"'
 
     def relations(self, timemap: str = "timemap") -> list[str]:
+        uri = links.uri(self.url)
         span = f'from="{_date(self.mementos[0])}"; until="{_date(self.mementos[-1])}"'
         return [
-            f'<{self.url}>; rel="original"',
-            f'<{self.base}/timemap/link/{self.url}>; rel="{timemap}"; '
-            f'type="{_LINK_FORMAT}"; {span}',
-            f'<{self.base}/timegate/{self.url}>; rel="timegate"',
+            f'<{uri}>; rel="original"',
+            f'<{self.base}/timemap/link/{uri}>; rel="{timemap}"; type="{_LINK_FORMAT}"; {span}',
+            f'<{self.base}/timegate/{uri}>; rel="timegate"',
         ]
 
 
@@ -100,6 +101,8 @@ def _original(context: RequestContext, segments: int) -> str:
     """Take the URL after the first `segments` of the path, with its own escapes and query."""
     scope = context.request.scope
     text = scope["raw_path"].decode(errors="replace").split("/", segments + 1)[-1]
+    if unquote(text).startswith(DEPOSIT_PREFIX):
+        return unquote(text)
     if re.match(r"[a-z]+(:|%3A)%2F", text, re.IGNORECASE):
         text = unquote(text)
     if scope["query_string"]:

@@ -1,6 +1,6 @@
 """The links by which an archived landing page may lead to its paper, and the proof of each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -118,19 +118,28 @@ def find(
 
 def match(lead: Lead, body: Body) -> Match:
     """Hold the file behind a lead against its page's titles, as after a live fetch."""
-    if body.media is not Media.PDF or not lead.works:
-        return Match(is_paper=lead.declared)
-    pages = texts.first_pages(body.path)
-    proofs = {work.handle: prove(pages, work.title) for work in lead.works}
     if lead.declared:
-        is_other = set(proofs.values()) == {Proof.OTHER}
-        return Match(is_paper=True, doubt="it does not bear the title" if is_other else "")
+        return match_declared(lead.works, body)
+    proofs = _proofs(lead.works, body)
     if handles := tuple(handle for handle, proof in proofs.items() if proof is Proof.BEARS):
         return Match(is_paper=True, handles=handles)
     if lead.alone and Proof.NO_TEXT in proofs.values():
         doubt = "it is a scan, and was the page's only candidate"
         return Match(is_paper=True, handles=tuple(proofs), doubt=doubt)
     return Match(is_paper=False)
+
+
+def match_declared(works: Sequence[Work], body: Body) -> Match:
+    """A file that a page is known to lead to needs no proof, but may plainly be another."""
+    is_other = set(_proofs(works, body).values()) == {Proof.OTHER}
+    return Match(is_paper=True, doubt="it does not bear the title" if is_other else "")
+
+
+def _proofs(works: Sequence[Work], body: Body) -> dict[str, Proof]:
+    if body.media is not Media.PDF or not works:
+        return {}
+    pages = texts.first_pages(body.path)
+    return {work.handle: prove(pages, work.title) for work in works}
 
 
 def _is_usable(url: str, page: str) -> bool:

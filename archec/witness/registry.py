@@ -138,15 +138,17 @@ class Registry:
             return Ruling(Fate.ERROR, f"the witness got HTTP {hop.status}")
         verdict = judge(testimony, fobi.format if fobi else "")
         is_sound = verdict.outcome is Outcome.OK
-        match = leads.match(lead, body) if lead and is_sound else None
+        works = lead.works if lead else ()
+        if fobi and is_sound and not lead and (fobi.page or body.media is Media.HTML):
+            works = leads.works_of(self._reader, fobi.handles, testimony.tist)
+        match = None
+        if is_sound and (lead or works):
+            match = leads.match(lead, body) if lead else leads.match_declared(works, body)
         if lead and not lead.declared and not (match and match.is_paper):
             return Ruling(Fate.UNPROVEN, verdict.reason or "it does not bear the title")
         searches: Sequence[tuple[Lead, ...]] = ()
         depth = lead.depth + 1 if lead else 1
         if is_sound and body.media is Media.HTML and depth <= leads.MAX_DEPTH:
-            works = lead.works if lead else ()
-            if fobi and not lead:
-                works = leads.works_of(self._reader, fobi.handles, testimony.tist)
             page, tist = testimony.url, testimony.tist
             searches = leads.find(page, tist, hop, body, verdict.link, works, depth)
         return _Finding(verdict=verdict, match=match, searches=searches)
@@ -166,7 +168,7 @@ class Registry:
         if lead and finding.match and not lead.declared:
             self._link(lead, _name(testimony), finding.match.handles)
         is_sound = verdict.outcome is Outcome.OK
-        doubt = finding.match.doubt if finding.match else testimony.doubt
+        doubt = testimony.doubt or (finding.match.doubt if finding.match else "")
         self._writer.record(
             Testified(
                 url=testimony.url,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from archec.errors import NotFoundError
+from archec.batches import batched
 from archec.fetch import page_redirects
 from archec.index import tallies
 from archec.runs.writer import Writer, writing_run
@@ -33,16 +33,12 @@ _COUNT = "captures_"
 
 def run(workspace: Workspace, paths: Sequence[Path], stop: Callable[[], bool]) -> ImportSummary:
     files = sorted({path.resolve(): path for path in containers.find(paths)}.values())
-    with workspace.reading() as reader:
-        if not reader.index.first_snapshot():
-            raise NotFoundError(
-                "the archive has no snapshot yet, so it knows no URL to import. "
-                "Run `archec gather` first."
-            )
     with (
         workspace.writing("import") as connection,
         writing_run(workspace.config, connection, "import", workspace.progress, stop) as writer,
     ):
+        if not writer.index.first_snapshot():
+            workspace.progress.warn("no URL is known yet. Run `archec gather`, and import again.")
         first_run = writer.store.journals()[-1].sequence
         before = writer.index.tally(tallies.TOTAL)
         _import(writer, files)
@@ -109,10 +105,10 @@ class _Importer:
         if self._plan.postpone_shared():
             self._placeholders |= self._plan.placeholders(self._writer.index)
         ahead: deque[tuple[Answer, list[Task]]] = deque()
-        for source, group in itertools.groupby(self._plan.next_round(), lambda task: task.source):
+        by_record = itertools.groupby(self._plan.next_round(), lambda task: task.source)
+        for tasks in (tasks for _, group in by_record for tasks in batched(group, _BATCH)):
             self._writer.check()
-            tasks = list(group)
-            if answer := self._read(source, tasks):
+            if answer := self._read(tasks[0].source, tasks):
                 ahead.append((answer, tasks))
             if len(ahead) > _READ_AHEAD:
                 self._add(*ahead.popleft())

@@ -3,7 +3,8 @@ import pytest
 from archec import NotFoundError, SourceError, UsageError
 from tests.support.folder import paper
 from tests.support.pdfs import pdf
-from tests.support.stores import assert_clean
+from tests.support.stores import assert_clean, flip_bit
+from tests.web.support import BEARER, crawl, room
 
 URL, HANDLE = "http://dead.example.org/a.pdf", "RePEc:abc:wpaper:0"
 TITLE = "Wages and Prices in Interwar Norway"
@@ -87,3 +88,20 @@ def test_a_depositors_name_stays_text(past):
     past.folder.archive.deposit(past.file("a.pdf", COPY), URL, "=1+1\r\n\x1b[31m $x.y")
     assert past.manifest()[0]["witness"] == "'=1+1 [31m $x.y"
     assert past.folder.archive.status().witnesses == {"=1+1 [31m $x.y": 1}
+
+
+def test_the_reading_room_names_the_depositor_and_hands_the_copy_out(past):
+    past.folder.load("2005-01-01", {"abc/wpaper/1.rdf": paper("é/1?#", title=TITLE)})
+    past.folder.archive.deposit(past.file("a.pdf", COPY), "RePEc:abc:wpaper:é/1?#", "<b>Ada</b>")
+    with room(past.folder) as client:
+        answers = crawl(client, BEARER).values()
+    assert {answer.status_code for answer in answers} == {200}
+    assert any(answer.content == COPY for answer in answers)
+    assert sum(b"&lt;b&gt;Ada" in answer.content for answer in answers) >= 3
+
+
+def test_an_audit_traces_a_damaged_copy_to_its_handle(past):
+    past.name(None, title=TITLE)
+    path = past.folder.archive.deposit(past.file("a.pdf", COPY), HANDLE, "The author").path
+    flip_bit(past.folder.store / path)
+    assert [finding.handles for finding in past.folder.archive.verify().findings] == [(HANDLE,)]

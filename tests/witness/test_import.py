@@ -293,3 +293,13 @@ def test_every_real_sample_gives_its_expected_payloads(past):
         if row["payload_bytes"] not in ("", "0") and row["http_status"] != "302"
     }
     assert kept == expected
+
+
+def test_another_paper_at_a_linked_url_is_doubtful(past):
+    past.name(PAGE, title=TITLE)
+    past.take(
+        capture(PAGE, "2006-03-01", ABSTRACT + '<a href="/a.pdf">Full text</a>'),
+        capture(URL, "2006-03-01", FIRST),
+        capture(URL, "2012-03-01", pdf("Herring Fisheries and the Business Cycle\nBo Other")),
+    )
+    assert [bool(past.folder.archive.show(URL, at=at).doubt) for at in ("2007", "2013")] == [0, 1]

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 from archec.custody.results import Fault, Finding
 from archec.model import events as e
+from archec.model.testimony import deposit_id
 from archec.progress import Progress
 from archec.scratch import scratch
 from archec.store.journal import DamagedJournal, Journal
@@ -73,6 +74,11 @@ class Findings:
             self._note("links VALUES (?, ?)", ((f.link, f.url) for f in fetches if f.link))
             found = ((link.url, f.url) for f in fetches if f.search for link in f.search.links)
             self._note("links VALUES (?, ?)", found)
+        for events in _events(journals, "testimony", progress):
+            told = [event for event in events if isinstance(event, e.Testified)]
+            kept = ((t.url, held.path) for t in told if (held := t.capture or t.suspect))
+            self._note("urls SELECT ?, subject FROM findings WHERE subject = ?", kept)
+            self._note("links VALUES (?, ?)", ((t.link, t.url) for t in told if t.link))
         db.execute(_PAGES)
         for events in _events(journals, "tobi", progress):
             tobis = [event for event in events if isinstance(event, e.TobiSeen)]
@@ -81,6 +87,8 @@ class Findings:
             self._note("handles SELECT subject, ? FROM findings WHERE subject = ?", files)
             urls = ((t.handle, r.url) for t in tobis for copy in t.copies for r in copy.refipos)
             self._note("handles SELECT subject, ? FROM urls WHERE url = ?", urls)
+            deposits = ((t.handle, deposit_id(t.handle)) for t in tobis)
+            self._note("handles SELECT subject, ? FROM urls WHERE url = ?", deposits)
 
     def trace_by(self, handles_of: Callable[[str], Iterable[str]]) -> None:
         """Ask for the handles of the first findings, where there was no time to `trace` them."""
