@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from archec.query.search import SearchHit
     from archec.query.status import Coverage, HostFailures, RunInfo, Status
     from archec.recover.results import RecoverSummary
+    from archec.replica_records import ReplicaStatus
     from archec.witness.results import DepositSummary, ImportSummary
 
 __all__ = [
@@ -58,6 +59,7 @@ __all__ = [
     "ProblemKind",
     "Progress",
     "RecoverSummary",
+    "ReplicaStatus",
     "ReplicateSummary",
     "RestoreSummary",
     "RunInfo",
@@ -77,7 +79,14 @@ __all__ = [
 
 _HOMES = (
     *("api", "custody.results", "gather.summary", "mirror.results"),
-    *("query.obis", "query.search", "query.status", "recover.results", "witness.results"),
+    *(
+        "query.obis",
+        "query.search",
+        "query.status",
+        "recover.results",
+        "replica_records",
+        "witness.results",
+    ),
 )
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from archec import tists
 from archec.config import resolve
+from archec.config.replicas import parse_place
 from archec.custody.results import ReplicateSummary, VerifySummary, Withholding
 from archec.errors import UsageError
 from archec.gather.options import Options
@@ -23,7 +24,6 @@ from archec.query.manifest import RestoreSummary
 from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
 from archec.query.status import RunInfo, Status
 from archec.recover.results import RecoverSummary
-from archec.store.store import Store
 from archec.tists import Time
 from archec.units import parse_duration
 from archec.witness.results import DepositSummary, ImportSummary
@@ -290,27 +290,60 @@ class Archive:
         max_duration: str | float | None = None,
         cluster: str | None = None,
         stop: Callable[[], bool] = lambda: False,
+        replica: str | None = None,
     ) -> VerifySummary:
         """Check the journals, the stored files and the index; with `repair_from`, mend them.
 
         Damage is reported in the result, and raises nothing. `seal` is from an earlier audit.
+        With `replica`, an "s3://" address, that copy is read back in place of the store.
         """
         from archec.custody.audit.verify import verify
         from archec.gather.stand_in.main import make_stand_ins
 
-        other = None if repair_from is None else Path(repair_from).absolute()
+        if replica is not None:
+            from archec.custody.replicas import audit_bucket
+
+            if repair_from is not None or cluster:
+                raise UsageError(
+                    "a bucket takes no --repair-from or --cluster: `archec replicate` mends it."
+                )
+            until = _until(max_duration, stop)
+            return audit_bucket(self._workspace, replica, _several(seal), until, stop)
+        other = None if repair_from is None else parse_place(repair_from)
+        other = other.absolute() if isinstance(other, Path) else other
         deadline = _deadline(max_duration)
         stand_ins = partial(make_stand_ins, self._workspace)
         return verify(self._workspace, other, _several(seal), deadline, cluster, stop, stand_ins)
 
     def replicate(
-        self, dest: StrPath, *, stop: Callable[[], bool] = lambda: False
+        self,
+        dest: StrPath,
+        *,
+        stop: Callable[[], bool] = lambda: False,
+        source: StrPath | None = None,
+        max_duration: str | float | None = None,
     ) -> ReplicateSummary:
-        """Copy the sealed runs that `dest` lacks. `Archive(dest)` opens the replica."""
-        from archec.custody.replicate import replicate
+        """Copy the sealed runs that `dest`, a folder or "s3://BUCKET/PREFIX", lacks.
 
-        store = Store.open(self._workspace.config.store)
-        return replicate(store, Path(dest), self._workspace.progress, stop)
+        They come from this archive's store, or else from the replica `source`. `Archive(dest)`
+        opens a replica in a folder.
+        """
+        from archec.custody import replicas
+
+        config, progress = self._workspace.config, self._workspace.progress
+        place, until = parse_place(dest), _until(max_duration, stop)
+        if source is None:
+            return replicas.replicate_to(place, config, progress, until)
+        return replicas.copy_from(parse_place(source), place, config, progress, until)
+
+    def replicate_all(
+        self, *, max_duration: str | float | None = None, stop: Callable[[], bool] = lambda: False
+    ) -> list[ReplicateSummary]:
+        """Serve each of the configured `replicas`. One that fails says so in its `attention`."""
+        from archec.custody.replicas import replicate_to_all
+
+        config, progress = self._workspace.config, self._workspace.progress
+        return replicate_to_all(config, progress, _deadline(max_duration), stop)
 
     def export(
         self,

@@ -1,4 +1,4 @@
-"""Figures of gatherings and audits, for the text-file collector of Prometheus."""
+"""Figures of gatherings, replicas and audits, for the text-file collector of Prometheus."""
 
 import os
 import re
@@ -8,13 +8,29 @@ from typing import TYPE_CHECKING
 
 from archec import tists
 from archec.cli import common, output
+from archec.errors import ArchecError
 
 if TYPE_CHECKING:
     from archec.api import Archive
     from archec.custody.results import VerifySummary
     from archec.gather.summary import GatherSummary
+    from archec.replica_records import ReplicaStatus
 
-_NAME = r"archec_\w+"
+_NAME = r"^(?:# \w+ )?(archec_\w+)"
+_REPLICA_GAUGES: list[tuple[str, str, Callable[["ReplicaStatus"], int]]] = [
+    ("replica_behind_runs", "Sealed runs that a replica lacks.", lambda r: r.runs_behind),
+    ("replica_behind_seconds", "The age of the first of those.", lambda r: r.seconds_behind),
+    (
+        "replica_failing",
+        "1 if its last replication failed or left files out.",
+        lambda r: int(bool(r.problem)),
+    ),
+    (
+        "replica_complete_timestamp_seconds",
+        "When it was last complete.",
+        lambda r: r.last_complete or 0,
+    ),
+]
 
 
 def write(archive: "Archive", summary: "GatherSummary | None", exit_code: int) -> None:
@@ -23,15 +39,24 @@ def write(archive: "Archive", summary: "GatherSummary | None", exit_code: int) -
     def gauges(_: Path) -> str:
         text = _gauge("last_run_timestamp_seconds", "When the last gathering ended.", tists.now())
         text += _gauge("last_run_exit_code", "The last gathering's exit code.", exit_code)
-        return text + (_figures(archive, summary) if summary else "")
+        return text + (_figures(archive, summary) if summary else "") + _replicas(archive)
 
     _replace(archive, gauges)
 
 
 def write_audit(archive: "Archive", summary: "VerifySummary") -> None:
     """Renew the audit's gauges, and leave the last gathering's."""
-    new = _audit(summary.oldest_check, summary.problems)
-    names = set(re.findall(_NAME, new))
+    _renew(archive, _audit(summary.oldest_check, summary.problems))
+
+
+def write_replicas(archive: "Archive") -> None:
+    """Renew the replicas' gauges, if there are any, and leave the others."""
+    if new := _replicas(archive):
+        _renew(archive, new)
+
+
+def _renew(archive: "Archive", new: str) -> None:
+    names = set(re.findall(_NAME, new, re.MULTILINE))
 
     def gauges(path: Path) -> str:
         lines = path.read_text(errors="replace").splitlines(True) if path.exists() else []
@@ -74,17 +99,38 @@ def _figures(archive: "Archive", summary: "GatherSummary") -> str:
     return text + _audit(status.oldest_check, status.audit_problems)
 
 
+def _replicas(archive: "Archive") -> str:
+    """Format how far each configured replica is behind. This needs no index."""
+    from archec.replica_records import standings
+    from archec.store.store import Store
+
+    config = common.workspace_of(archive).config
+    try:
+        replicas = standings(config, Store.open(config.store)) if config.replicas else ()
+    except (ArchecError, OSError):
+        return ""  # The command itself reports a store that does not open.
+    text = ""
+    for name, help, figure in _REPLICA_GAUGES if replicas else ():
+        text += _gauge(name, help, {r.replica: figure(r) for r in replicas}, label="replica")
+    return text
+
+
 def _audit(oldest: int | None, problems: int) -> str:
     text = _gauge("audit_problems", "What the last audit left unrepaired.", problems)
     return text + _gauge("oldest_check_timestamp_seconds", "The audit's oldest check.", oldest or 0)
 
 
-def _gauge(name: str, help: str, value: int | Mapping[str, int]) -> str:
-    """Format one gauge. A mapping becomes one sample for each `kind`."""
+def _gauge(name: str, help: str, value: int | Mapping[str, int], label: str = "kind") -> str:
+    """Format one gauge. A mapping becomes one sample for each value of `label`."""
     samples = (
         [f" {value}"]
         if isinstance(value, int)
-        else [f'{{kind="{kind}"}} {number}' for kind, number in value.items()]
+        else [f"{{{label}={_quoted(key)}}} {number}" for key, number in value.items()]
     )
     lines = [f"# HELP archec_{name} {help}", f"# TYPE archec_{name} gauge"]
     return "\n".join([*lines, *(f"archec_{name}{sample}" for sample in samples), ""])
+
+
+def _quoted(label: str) -> str:
+    escaped = label.replace("\\", "\\\\").replace('"', '\\"').replace("\n", "\\n")
+    return f'"{escaped}"'

@@ -198,7 +198,18 @@ def _check(config: Config) -> None:
     if config.mongodb_uri and not config.mongodb_uri.startswith(("mongodb://", "mongodb+srv://")):
         raise ValueError("mongodb_uri must start with mongodb:// or mongodb+srv://")
     _check_sources(config.sources)
+    _check_replicas(config)
     _check_web_archives(config.web_archives)
+
+
+def _check_replicas(config: Config) -> None:
+    try:
+        places = config.replica_places
+    except UsageError as error:
+        raise ValueError(f"replicas: {str(error).rstrip('.')}") from None
+    for place in places:
+        if places.count(place) > 1:
+            raise ValueError(f"replicas: {place} is named twice")
 
 
 def _check_hosts(names: Iterable[str]) -> None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
+from archec.config.replicas import Place, parse_place
 from archec.formats.urls import normalize_host
 from archec.units import parse_duration, parse_size
 
@@ -118,6 +119,7 @@ class Config:
     workers: int = min(os.cpu_count() or 1, 4)
     log_file: Path | None = None
     metrics_file: Path | None = None
+    replicas: tuple[str, ...] = ()
     fetch: FetchConfig = FetchConfig()
     sources: tuple[SourceConfig, ...] = ()
     serve: ServeConfig = ServeConfig()
@@ -132,6 +134,17 @@ class Config:
     @property
     def data(self) -> Path:
         return self.folder / "data"
+
+    @property
+    def replica_places(self) -> list[Place]:
+        """The `replicas`, each as a bucket or as a folder's absolute path."""
+        places = map(parse_place, self.replicas)
+        return [
+            Path(os.path.normpath(self.folder / os.path.expanduser(p)))
+            if isinstance(p, Path)
+            else p
+            for p in places
+        ]
 
     def tree(self, source: str) -> Path:
         """Return the directory that holds a source's files."""

@@ -1,6 +1,6 @@
 """Chooses which of another copy's journals may replace or extend ours."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from archec.store.chain import KnownSeal, Link, read_link, seals_known_to
 from archec.store.store import Store
@@ -9,10 +9,15 @@ from archec.store.store import Store
 class OtherChain:
     """The journals of the copy that a repair draws on. Each is read only when it is needed."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._journals = {journal.sequence: journal for journal in store.journals()}
+    def __init__(self, sequences: Iterable[int], read: Callable[[int], Link]) -> None:
+        self._sequences = dict.fromkeys(sequences)
+        self._read = read
         self._links: dict[int, Link] = {}
+
+    @classmethod
+    def of(cls, store: Store) -> "OtherChain":
+        journals = {journal.sequence: journal for journal in store.journals()}
+        return cls(journals, lambda sequence: read_link(store, journals[sequence]))
 
     def replacements(self, links: Sequence[Link], known_seals: Sequence[KnownSeal]) -> list[Link]:
         """List the other copy's journals that we should take, in order.
@@ -25,7 +30,7 @@ class OtherChain:
         above: list[KnownSeal] = []
         vouched = [seal for seal in seals_known_to(links) if seal.of_stand_in]
         known_seals = [*known_seals, *vouched]
-        for sequence in sorted(ours.keys() | self._journals.keys(), reverse=True):
+        for sequence in sorted(ours.keys() | self._sequences.keys(), reverse=True):
             known = [
                 seal for seal in (*known_seals, *above) if seal.sequence == sequence and seal.sha256
             ]
@@ -45,7 +50,7 @@ class OtherChain:
 
     def with_seal(self, sha256: str) -> int | None:
         """Find the number of the journal that has this hash."""
-        copies = map(self._sealed, reversed(self._journals))
+        copies = map(self._sealed, reversed(self._sequences))
         return next((copy.sequence for copy in copies if copy and copy.has(sha256)), None)
 
     def disagreement(self, links: Sequence[Link]) -> Link | None:
@@ -84,7 +89,7 @@ class OtherChain:
         return copy if is_same_run else None
 
     def _sealed(self, sequence: int) -> Link | None:
-        if sequence in self._journals and sequence not in self._links:
-            self._links[sequence] = read_link(self._store, self._journals[sequence])
+        if sequence in self._sequences and sequence not in self._links:
+            self._links[sequence] = self._read(sequence)
         link = self._links.get(sequence)
         return link if link and link.seal else None

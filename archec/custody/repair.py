@@ -7,11 +7,13 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from pathlib import Path
 
 from archec import paths
+from archec.config.replicas import BucketAddress, Place
 from archec.custody.audit.hashes import Flaw
 from archec.custody.audit.inventory import Inventory
+from archec.custody.bucket.contents import open_bucket
+from archec.custody.bucket.source import BucketSource, open_source
 from archec.custody.copier import Copier
 from archec.custody.other_chain import OtherChain
 from archec.custody.results import Finding
@@ -21,14 +23,20 @@ from archec.store.audit import Log
 from archec.store.chain import Link, read_link
 from archec.store.run import salvage
 from archec.store.store import ASIDE, MARKER, Store
+from archec.workspace import Workspace
 
 
 class Repairer:
     """Makes repairs. Each method returns what it did, in words for the report."""
 
-    def __init__(self, store: Store, other: Store, inventory: Inventory, log: Log) -> None:
+    def __init__(
+        self, store: Store, other: Store | BucketSource, inventory: Inventory, log: Log
+    ) -> None:
         self._store, self._other, self._inventory, self._log = store, other, inventory, log
-        self.chain = OtherChain(other)
+        if isinstance(other, Store):
+            self.chain = OtherChain.of(other)
+        else:
+            self.chain = OtherChain(other.sequences(), other.read_journal)
 
     def objects(self, flaws: Sequence[Flaw]) -> dict[str, str]:
         """Replace the damaged or missing files that have a sound copy. The result is by path."""
@@ -47,7 +55,8 @@ class Repairer:
 
     def journal(self, good: Link) -> str:
         """Replace both copies of one of our journals with a good one, where they differ from it."""
-        source = good.journal.sound_copy()
+        from_bucket = None if isinstance(self._other, Store) else self._other.origin_of(good)
+        source = from_bucket or good.journal.sound_copy()
         copy = intake.receive_journal(self._store, good.journal)
         if read_link(self._store, copy).seal != good.seal:
             raise StoreError(f"{source} changed while it was copied. Verify that copy.")
@@ -78,11 +87,19 @@ class Repairer:
 
 @contextmanager
 def open_repairer(
-    store: Store, source: Path | None, inventory: Inventory, log: Log
+    workspace: Workspace, store: Store, source: Place | None, inventory: Inventory, log: Log
 ) -> Iterator[Repairer | None]:
     """Hold the store as its only writer, and yield a `Repairer`. None without a `source`."""
     if source is None:
         yield None
+        return
+    if isinstance(source, BucketAddress):
+        with (
+            store.writing("verify"),
+            open_bucket(source, workspace.config, store) as bucket,
+            open_source(bucket, store, workspace.progress) as other_copy,
+        ):
+            yield Repairer(store, other_copy, inventory, log)
         return
     if not os.path.exists(source / MARKER):
         raise UsageError(

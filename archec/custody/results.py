@@ -76,6 +76,10 @@ class ReplicateSummary:
     complete: bool
     """The replica has every sealed journal, with all its files."""
     attention: tuple[str, ...]
+    replica: str = ""
+    """Its folder, or its `s3://` address."""
+    sequence: int = 0
+    """The number of its newest journal."""
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ def lasting_folder(config: Config, store: Store) -> Path | None:
     """Return `data/index` if this user may write there, else a private folder in their cache."""
     private = user_cache() / _digest(f"{store.id}{store.root}")
     for folder in (config.data / "index", private):
-        if _is_ours_to_write(folder) and not folder.is_relative_to(store.root):
+        if is_ours_to_write(folder) and not folder.is_relative_to(store.root):
             return folder
     return None
 
@@ -33,7 +33,8 @@ def database_name(config: Config) -> str:
     return "archec" if where == "archive" else f"archec_{_digest(where)}"
 
 
-def _is_ours_to_write(folder: Path) -> bool:
+def is_ours_to_write(folder: Path) -> bool:
+    """Tell whether this user can make and fill `folder`, without getting in another's way."""
     nearest = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     owned_by_another = nearest.stat().st_uid != os.geteuid()
     # Root could write anywhere, but files that it left in a service's index would lock that out.

@@ -11,6 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from archec import locks, workers
+from archec.config.replicas import Place
 from archec.custody.audit.checks import Audit
 from archec.custody.audit.findings import temporary_findings
 from archec.custody.audit.index_check import IndexAudit
@@ -45,7 +46,7 @@ _ADVICE = {
 
 def verify(
     workspace: Workspace,
-    repair_from: Path | None,
+    repair_from: Place | None,
     seals: Sequence[str],
     deadline: float | None,
     cluster: str | None,
@@ -53,7 +54,7 @@ def verify(
     make_stand_ins: MakeStandIns,
 ) -> VerifySummary:
     """Check the store until `deadline`, and mend it from `repair_from` if that is given."""
-    seals = [_seal(text) for text in seals]
+    seals = [parse_seal(text) for text in seals]
     store, progress = Store.open(workspace.config.store), workspace.progress
     log, watched = records.Log(store, "verify"), Stoppable(progress, stop)
     with (
@@ -61,7 +62,7 @@ def verify(
         workers.available(workspace.config.workers, cluster) as available,
         temporary_inventory() as inventory,
         temporary_findings() as findings,
-        open_repairer(store, repair_from, inventory, log) as repairer,
+        open_repairer(workspace, store, repair_from, inventory, log) as repairer,
     ):
         head, index = records.read_head(store), IndexAudit(workspace, store)
         known_seals = head.known_seals + index.known_seals(after=head.sequence)
@@ -73,7 +74,7 @@ def verify(
         else:
             reader.read_for_slice(deadline)
         # Another copy may still have a lost journal, unless the store is told to mend itself.
-        is_last_resort = repair_from is not None and _is_self_repair(workspace, repair_from)
+        is_last_resort = isinstance(repair_from, Path) and _is_self_repair(workspace, repair_from)
         close_gaps = make_stand_ins if is_last_resort else None
         chain = check_chain(store, reader, inventory, known_seals, seals, repairer, close_gaps)
         schedule = Schedule(store, reader, chain.is_whole)
@@ -131,7 +132,7 @@ def _auditing(store: Store) -> Iterator[None]:
             ) from error
 
 
-def _seal(text: str) -> str:
+def parse_seal(text: str) -> str:
     seal = text.strip().lower().removeprefix("sha256:")
     if not re.fullmatch(r"[0-9a-f]{64}", seal):
         raise UsageError(f"--seal: {text!r} is not a SHA-256 of 64 hexadecimal digits.")
