@@ -116,6 +116,7 @@ def describe(text: str) -> Description:
         emails=every("email"),
         works=tuple(map(normalize_handle, works)),
         jel="; ".join(every("classification-jel")),
+        provider=prose("provider-name", "publisher-name"),
     )
 
 

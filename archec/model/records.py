@@ -70,6 +70,8 @@ class Description:
     """Handles of a person's works, or of a channel's series."""
     jel: str = ""
     """A work's JEL codes, as written."""
+    provider: str = ""
+    """The institution or publisher behind a series."""
 
     def with_prose(self, change: Callable[[str], str]) -> "Description":
         """Make a copy in which the title, the names and all other prose went through `change`."""
@@ -81,6 +83,7 @@ class Description:
             keywords=change(self.keywords),
             first_name=change(self.first_name),
             last_name=change(self.last_name),
+            provider=change(self.provider),
         )
 
 

@@ -38,13 +38,15 @@ def _no_such_page(context: RequestContext) -> Response:
 _GET, _POST = ("GET",), ("POST",)
 
 ROUTES: dict[str, tuple[tuple[str, ...], Handler]] = {
-    "/": (_GET, overview.overview),
+    "/": (_GET, overview.home),
+    "/staff": (_GET, overview.staff),
     "/lost": (_GET, overview.only_here),
     "/browse": (_GET, browse.archives),
     "/browse/{id:path}": (_GET, browse.within),
     "/search": (_GET, search.search),
     "/item/{id:path}": (_GET, item.item),
     "/template/{id:path}": (_GET, item.template),
+    "/cite/{id:path}": (_GET, item.citation),
     "/diff/{id:path}": (_GET, diff.diff),
     "/signin": (_GET + _POST, signin.sign_in),
     "/signout": (_POST, signin.sign_out),

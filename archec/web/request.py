@@ -10,7 +10,7 @@ from starlette.requests import Request
 
 from archec import tists
 from archec.config.settings import Access
-from archec.formats import emails, registry
+from archec.formats import cleaning, emails, registry
 from archec.index import losses
 from archec.index.documents import Fobi, Tobi
 from archec.model.events import Capture, State
@@ -39,6 +39,11 @@ class ListRow:
     about: Description
     lost: bool = False
     held: bool = True
+    """The archive has a template with this handle."""
+
+    @property
+    def year(self) -> int | None:
+        return next(iter(cleaning.date_parts(self.about.date)), None)
 
 
 @dataclass

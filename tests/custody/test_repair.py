@@ -242,6 +242,6 @@ def test_status_and_the_overview_show_damage_until_it_is_repaired(held, replica)
     assert held.archive.verify().problems == 1
     assert "the last audit left 1 problem" in held.run("status").stdout
     with room(held) as client:
-        assert "left 1 problem unrepaired" in client.get("/").text
+        assert "left 1 problem unrepaired" in client.get("/staff").text
     held.archive.verify(repair_from=replica)
     assert held.archive.status().audit_problems == 0

@@ -67,7 +67,7 @@ def test_request_during_a_gathering_is_met_before_that_ends(folder, site):
             assert began.wait(120)
             assert client.get("/meta/update", params=NEW).status_code == 200
             wait_until(lambda: is_held(folder, site))
-            assert "running or cut off" in client.get("/").text
+            assert "running or cut off" in client.get("/staff").text
             assert gathering.poll() is None
         finally:
             may_end.set()

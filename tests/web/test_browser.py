@@ -56,6 +56,7 @@ def test_archived_page_runs_no_script_and_has_no_origin(world, client, page):
 def test_no_page_is_wider_than_a_phone(world, page):
     page.set_viewport_size({"width": 320, "height": 640})
     paths = ["/", "/browse", "/browse/abc:wpaper?at=2019", "/lost", "/search?q=muller", "/signin"]
+    paths += ["/staff", "/search?q=fares&only=abc"]
     for path in [*paths, item(REVISED), item(ODD), item(world.revised), item(REVISED, "diff")]:
         page.goto(path)
         assert page.evaluate("document.documentElement.scrollWidth") == 320, path

@@ -14,6 +14,7 @@ from tests.web.support import (
     PAGED,
     PERSON,
     REVISED,
+    SECOND,
     TWIN,
     crawl,
     item,
@@ -34,18 +35,68 @@ def test_every_link_leads_somewhere_and_nothing_is_loaded_from_elsewhere(answers
             assert "default-src 'none'" in answer.headers["content-security-policy"]
 
 
-def test_overview_tells_the_archives_health(world, client):
-    page, status = client.page("/"), world.folder.archive.status()
+def test_staffs_page_tells_the_archives_health(world, client):
+    page, status = client.page("/staff"), world.folder.archive.status()
     text = text_of(page)
     assert f"Templates{status.coverage.templates + 1} " in text
     assert "66.7% of 6 full texts held" in text
     assert "not-found2" in text
     assert "Templates: 1 changed, 1 lost. Files: 1 changed, 1 lost, 1 failed." in text
-    assert "Tulips as a safe asset Gone since" in text
     assert "The oldest check is 0 days old" in text
     ends = [label.rpartition(" ")[2] for label in page.xpath("//figure/@aria-label")]
     assert ends == [str(status.coverage.templates), str(status.file_versions)]
     assert str(world.folder.root) not in text
+
+
+def test_home_page_leads_with_search_and_with_what_is_held_and_saved(world, client):
+    page, status = client.page("/"), world.folder.archive.status()
+    text = text_of(page)
+    assert page.xpath("//main/*[1]//form/@action") == page.xpath("//@action") == ["/search"]
+    assert f"Records{status.coverage.templates + 1} " in text
+    assert "Tulips as a safe asset Gone since" in text
+    assert "Last runs" not in text and "not-found" not in text
+
+
+def test_series_lists_authors_and_what_is_held(client):
+    def rows(at):
+        return [text_of(row) for row in client.page(f"/browse/abc:wpaper?at={at}").xpath("//li")]
+
+    revised, gone, _, paged, _ = rows("")
+    assert "Example, Ada; Müller, Łukasz" in revised and "full text held" in revised
+    assert "full text only here" in gone and "only a web page" in paged
+    assert "full text fetched later" in rows("2019")[0]
+
+
+def test_paper_is_placed_by_its_institution_and_can_be_cited(folder):
+    files = {
+        "abc/abcarch.rdf": "Template-Type: ReDIF-Archive 1.0\nName: ABC\nHandle: RePEc:abc\n",
+        "abc/abcseri.rdf": "Template-Type: ReDIF-Series 1.0\nName: Drafts\n"
+        "Provider-Name: Island University\nHandle: RePEc:abc:wpaper\n",
+        "abc/wpaper/1.rdf": paper(1, title='"R&amp;D" <b>', more="Creation-Date: 20050113\n"),
+    }
+    folder.load("2019-06-01", files)
+    with room(folder) as client:
+        page = client.page(item(REVISED))
+        crumbs = [text_of(crumb) for crumb in page.xpath("//nav[@class='trail']/*")]
+        assert crumbs == ["Archives", "ABC", "Island University", "Drafts"]
+        assert "Example, Ada (2005)" in text_of(client.page("/browse/abc:wpaper"))
+        tags = {tag.get("name"): tag.get("content") for tag in page.xpath("//meta")}
+        assert tags["citation_title"] == '"R&D" <b>'
+        assert tags["citation_publication_date"] == "2005/01/13"
+        assert tags["citation_technical_report_institution"] == "Island University"
+        cited = [
+            client.get(link).text for link in page.xpath("//a[contains(@href, '/cite/')]/@href")
+        ]
+        assert cited == [folder.archive.cite(REVISED, name) for name in ("bibtex", "ris", "csl")]
+        assert not client.page(item("RePEc:abc")).xpath("//meta[@name='citation_title']")
+
+
+def test_zotero_is_told_of_a_pdf_only_if_it_may_have_it(client):
+    def address(**options):
+        return client.page(item(REVISED), **options).xpath("//*[@name='citation_pdf_url']/@content")
+
+    assert address() == []
+    assert client.get(address(headers=BEARER)[0], headers=BEARER).content == SECOND
 
 
 def test_browsing_shows_each_date_as_it_was(client):
@@ -131,6 +182,8 @@ def test_persons_page_lists_their_works(client):
         (f"/item/{REVISED}?at=soon", 400, "is not a time"),
         (f"/item/{REVISED}?page=-1", 400, "whole number"),
         (f"/diff/{REVISED}?old=2001", 404, "held only from"),
+        (f"/cite/{REVISED}?format=word", 400, "no citation format"),
+        ("/search?q=ferry&only=RePEc:zzz", 404, "knows no archive"),
         ("/browse?at=2001", 404, "before the first snapshot"),
         ("/browse/RePEc:zzz", 404, "no template under"),
         ("/search?q=" + "a+" * 41, 400, "40 words"),

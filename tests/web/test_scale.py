@@ -66,6 +66,7 @@ def test_no_route_scans_a_collection(large):
     token = first.findtext(".//o:resumptionToken", namespaces=OAI)
     paths = [
         *("/", "/lost", "/lost?after=http://127.0.0.9/lost/5", "/robots.txt", "/static/style.css"),
+        *("/staff", item(REVISED, "cite"), "/search?q=bread&only=big&at=2030"),
         *("/browse", "/browse?at=2019", "/browse?after=RePEc:x5", "/browse/RePEc:big"),
         *("/browse/big:wpaper", "/browse/big:wpaper?at=2019", "/browse/*", "/signin", "/signout"),
         *(f"/search?q={q}" for q in ("bread", "none", "RePEc:big:w", "pex9", "http://127.0.0.9")),

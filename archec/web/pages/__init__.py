@@ -1,1 +1,1 @@
-"""The pages that people read."""
+"""The pages that people read. Each module gathers the values for a template in `templates/`."""

@@ -1,4 +1,4 @@
-"""The difference between two versions of a template, or of the text in a file."""
+"""The page that compares two versions of a template, or of the text in a file."""
 
 from starlette.responses import Response
 
@@ -8,13 +8,14 @@ from archec.index.documents import Fobi, Tobi
 from archec.model import timeline
 from archec.query.differences import file_text
 from archec.web import text_diff
+from archec.web.pages.browse import trail
 from archec.web.pages.timelines import Step, steps_of
 from archec.web.render import page
 from archec.web.request import RequestContext
 
 
 def diff(context: RequestContext) -> Response:
-    """By default between the last version and the one before it."""
+    """Compare the versions at the times `old` and `new`: by default the last two."""
     obi = context.find(context.request.path_params["id"])
     versions = [step for step in steps_of(context, obi) if step.number]
     if not versions:
@@ -33,6 +34,7 @@ def diff(context: RequestContext) -> Response:
         except text_diff.TooLong:
             hunks = None
     handles = obi.handles[:1] if isinstance(obi, Fobi) else (obi.id,)
+    paper = next(iter(context.rows_for(handles)), None)
     return page(
         context,
         "diff",
@@ -41,7 +43,8 @@ def diff(context: RequestContext) -> Response:
         new=new,
         hunks=hunks,
         unreadable=[step for step, text in ((old, old_text), (new, new_text)) if text is None],
-        trail=context.rows_for(handles),
+        paper=paper,
+        trail=context.rows_for(trail(paper.handle) if paper else ()),
         max_lines=text_diff.MAX_LINES,
     )
 
@@ -53,6 +56,7 @@ def _version(versions: list[Step], tist: int) -> Step:
 
 
 def _text(context: RequestContext, obi: Tobi | Fobi, step: Step) -> str | None:
+    """Get a version's text as the sender may see it, or None if none can be extracted."""
     if isinstance(obi, Tobi):
         return context.template(obi, next(state for state in obi.states if state.tist == step.tist))
     assert step.capture

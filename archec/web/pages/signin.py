@@ -7,10 +7,12 @@ from starlette.responses import RedirectResponse, Response
 from archec.web.render import page
 from archec.web.request import RequestContext
 
+# A browser takes //host and /\host for another server.
 _OWN_PATH = re.compile(r"/(?![/\\])[!-~]*")
 
 
 def sign_in(context: RequestContext) -> Response:
+    """Show the form or, given the token, set the cookie and lead back to where the reader was."""
     back = context.field("next") if _OWN_PATH.fullmatch(context.field("next")) else "/"
     if not context.field("token") and context.request.method != "POST":
         return page(context, "signin", message="")

@@ -1,4 +1,4 @@
-"""The incidences of templates and files, as a page shows them."""
+"""Lists the appearances, changes and losses of a template or a file, as a page shows them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,6 +31,7 @@ class Step:
 
 
 def steps_of(context: RequestContext, obi: Tobi | Fobi) -> list[Step]:
+    """List an obi's steps, oldest first."""
     return list(_of_template(obi) if isinstance(obi, Tobi) else _of_file(context, obi))
 
 
@@ -38,11 +39,19 @@ def _of_template(tobi: Tobi) -> Iterator[Step]:
     number = previous = 0
     for kind, state in timeline.incidences(tobi.states):
         if kind is Incidence.LOST:
-            yield Step(tobi.id, False, state.tist, kind)
+            yield Step(id=tobi.id, is_file=False, tist=state.tist, kind=kind)
             continue
         number += 1
         link = links.href("item", tobi.id, at=state.tist)
-        yield Step(tobi.id, False, state.tist, kind, number, link, previous)
+        yield Step(
+            id=tobi.id,
+            is_file=False,
+            tist=state.tist,
+            kind=kind,
+            number=number,
+            link=link,
+            previous=previous,
+        )
         previous = state.tist
 
 
@@ -50,9 +59,19 @@ def _of_file(context: RequestContext, fobi: Fobi) -> Iterator[Step]:
     versions, previous = enumerate(versions_of(fobi), 1), 0
     for kind, capture in timeline.incidences(fobi.captures):
         if kind is Incidence.LOST:
-            yield Step(fobi.id, True, capture.tist, kind)
+            yield Step(id=fobi.id, is_file=True, tist=capture.tist, kind=kind)
             continue
         number, memento = next(versions)
         link, access = escape(links.memento(fobi.id, memento.second)), context.access(fobi, capture)
-        yield Step(fobi.id, True, capture.tist, kind, number, link, previous, access, capture)
+        yield Step(
+            id=fobi.id,
+            is_file=True,
+            tist=capture.tist,
+            kind=kind,
+            number=number,
+            link=link,
+            previous=previous,
+            access=access,
+            capture=capture,
+        )
         previous = capture.tist
