@@ -41,7 +41,7 @@ def uncommented(name):
 
 
 def settings_of(kind):
-    tables = {"folder", "fetch", "sources", "serve", "web_archives"}
+    tables = {"folder", "fetch", "sources", "serve", "web_archives", "encodings"}
     return {field.name for field in dataclasses.fields(kind)} - tables
 
 
@@ -72,6 +72,7 @@ def test_commented_configuration_changes_no_default(tmp_path):
 def test_commented_configuration_names_every_setting():
     top = tomllib.loads(uncommented("conf/archec.toml"))
     fetch, (source,), serve = (top.pop(table) for table in ("fetch", "sources", "serve"))
+    assert top.pop("encodings")
     (web_archive,) = top.pop("web_archives")
     tables = (top, fetch, fetch["hosts"]["example.org"], source, serve, web_archive)
     assert [set(table) for table in tables] == [settings_of(kind) for kind in HEADINGS]
