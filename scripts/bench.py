@@ -13,7 +13,16 @@ import tempfile
 from pathlib import Path
 
 import archec
-from scripts.benchmarks import commands, fetching, growth, imports, politeness, snapshots, texts
+from scripts.benchmarks import (
+    commands,
+    fetching,
+    growth,
+    imports,
+    politeness,
+    snapshots,
+    tables,
+    texts,
+)
 from scripts.benchmarks.measuring import Bench
 
 PARTS = {
@@ -21,6 +30,7 @@ PARTS = {
     "polite": politeness.run,
     "snapshots": snapshots.run,
     "commands": commands.run,
+    "tables": tables.run,
     "texts": texts.run,
     "import": imports.run,
     "growth": growth.run,
