@@ -21,7 +21,13 @@ from archec.version import __version__
 if TYPE_CHECKING:
     from archec.api import Archive
     from archec.custody.results import Fault, Finding, ReplicateSummary, VerifySummary, Withholding
-    from archec.gather.summary import FileCounts, GatherSummary, TemplateCounts
+    from archec.gather.summary import (
+        DryRun,
+        FileCounts,
+        GatherSummary,
+        PlannedSnapshot,
+        TemplateCounts,
+    )
     from archec.index.documents import Holding
     from archec.mirror.results import MirrorProblem, MirrorSummary, ProblemKind, SourceSummary
     from archec.model.events import Ending, Incidence
@@ -29,9 +35,11 @@ if TYPE_CHECKING:
     from archec.query.manifest import RestoreSummary
     from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
     from archec.query.search import SearchHit
+    from archec.query.snapshots import SnapshotCounts, SnapshotInfo
     from archec.query.status import Coverage, HostFailures, RunInfo, Status
     from archec.recover.results import RecoverSummary
     from archec.replica_records import ReplicaStatus
+    from archec.retract.results import Holdings, RetractSummary
     from archec.witness.results import DepositSummary, ImportSummary
 
 __all__ = [
@@ -42,6 +50,7 @@ __all__ = [
     "Coverage",
     "DatabaseError",
     "DepositSummary",
+    "DryRun",
     "Ending",
     "Fault",
     "FileCounts",
@@ -50,20 +59,25 @@ __all__ = [
     "GatherSummary",
     "HistoryEntry",
     "Holding",
+    "Holdings",
     "HostFailures",
     "ImportSummary",
     "Incidence",
     "MirrorProblem",
     "MirrorSummary",
     "NotFoundError",
+    "PlannedSnapshot",
     "ProblemKind",
     "Progress",
     "RecoverSummary",
     "ReplicaStatus",
     "ReplicateSummary",
     "RestoreSummary",
+    "RetractSummary",
     "RunInfo",
     "SearchHit",
+    "SnapshotCounts",
+    "SnapshotInfo",
     "SourceError",
     "SourceSummary",
     "Status",
@@ -78,6 +92,7 @@ __all__ = [
 ]
 
 _HOMES = (
+    *("query.snapshots", "retract.results"),
     *("api", "custody.results", "gather.summary", "mirror.results"),
     *(
         "query.obis",

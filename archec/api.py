@@ -22,8 +22,10 @@ from archec.query import differences, obis, restore, status
 from archec.query.differences import Change
 from archec.query.manifest import RestoreSummary
 from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
+from archec.query.snapshots import SnapshotInfo, list_snapshots
 from archec.query.status import RunInfo, Status
 from archec.recover.results import RecoverSummary
+from archec.retract.results import RetractSummary
 from archec.tists import Time
 from archec.units import parse_duration
 from archec.witness.results import DepositSummary, ImportSummary
@@ -74,12 +76,13 @@ class Archive:
         cluster: str | None = None,
         stop: Callable[[], bool] = lambda: False,
         accept_files: str | Iterable[str] = (),
+        dry_run: bool = False,
     ) -> GatherSummary:
         """Read the sources, fetch the files that are due, and take text checksums.
 
         `stop` is asked often, and ends the run in good order when it returns True.
         """
-        from archec.gather.main import run
+        from archec.gather.main import rehearse, run
 
         self._workspace.refuse_if_bare("gather")
         given = [tarballs] if isinstance(tarballs, str | os.PathLike) else tarballs
@@ -99,7 +102,7 @@ class Archive:
             cluster=cluster,
             accept_files=tuple(sha256.lower() for sha256 in _several(accept_files)),
         )
-        return run(self._workspace, options, stop)
+        return (rehearse if dry_run else run)(self._workspace, options, stop)
 
     def mirror(
         self,
@@ -277,6 +280,34 @@ class Archive:
 
         with self._workspace.reading() as reader:
             return withholdings(reader)
+
+    def snapshots(self) -> list[SnapshotInfo]:
+        """Every snapshot, retracted ones too, oldest first."""
+        with self._workspace.reading() as reader:
+            return list_snapshots(reader.index)
+
+    def retract(
+        self,
+        *,
+        reason: str,
+        snapshot: Time | Iterable[Time] = (),
+        run: int | Iterable[int] = (),
+        source: str | None = None,
+        dry_run: bool = False,
+        stop: Callable[[], bool] = lambda: False,
+    ) -> RetractSummary:
+        """Take back snapshots, by their tists, or runs, by their numbers. Nothing is deleted."""
+        from archec.retract.main import retract
+        from archec.retract.request import Request
+
+        self._workspace.refuse_if_bare("retract")
+        request = Request(
+            reason=reason,
+            runs=(run,) if isinstance(run, int) else tuple(run),
+            snapshots=(snapshot,) if isinstance(snapshot, Time) else tuple(snapshot),
+            source=source,
+        )
+        return retract(self._workspace, request, dry_run, stop)
 
     def reindex(self) -> int:
         """Rebuild the index from the store alone. Returns the number of runs read."""

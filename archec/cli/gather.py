@@ -55,6 +55,7 @@ ENDINGS = {
 )
 @common.max_duration
 @click.option("--max-files", type=click.IntRange(0), metavar="N", help="Try at most N files.")
+@click.option("--dry-run", is_flag=True, help="Say what would be done. Write and send nothing.")
 @common.cluster
 @common.quiet
 @common.verbose
@@ -75,6 +76,12 @@ def command(
     and takes text checksums. Tarballs may come in any order; those already in are skipped.
     """
     display = Display(quiet, verbose)
+    if options["dry_run"]:
+        with common.stop_on_signal() as stop, common.opened(conf, display) as archive:
+            summary = archive.gather([*files, *more], stop=stop, **options)
+        output.report(summary, _dry_facts(summary, options["fetch"]), as_json, quiet)
+        output.finish(summary.attention)
+        return
     with common.stop_on_signal() as stop, common.opened(conf, display, log=True) as archive:
         try:
             summary = archive.gather([*files, *more], stop=stop, **options)
@@ -105,4 +112,26 @@ def facts(summary: "GatherSummary") -> list[tuple[str, str]]:
         ("Waiting", show_count(summary.postponed, "file") if summary.postponed else ""),
         ("Stored", show_size(summary.bytes_stored) if summary.bytes_stored else "nothing new"),
         ("Stopped", ENDINGS.get(summary.ending, "")),
+    ]
+
+
+def _dry_facts(summary: "GatherSummary", fetch: bool) -> list[tuple[str, str]]:
+    """Describe a dry run: each snapshot with its date and the reason for it, then the files."""
+    assert summary.dry_run
+    rows = []
+    for planned in summary.dry_run.snapshots:
+        counts = (
+            output.counted(planned.counts).replace("none", "no change") if planned.counts else ""
+        )
+        rows += [
+            ("Source", planned.origin),
+            ("  Date", f"{output.when(planned.tist)}: {planned.why}"),
+            ("  Templates", counts),
+        ]
+    due = f"{summary.dry_run.files_due:,} due" + ("" if fetch else ", but --no-fetch is given")
+    return [
+        *rows,
+        ("Problems", f"{summary.problems:,}; -v lists them" if summary.problems else ""),
+        ("Files", due),
+        ("Dry run", "nothing was written, and no request was sent"),
     ]

@@ -23,7 +23,17 @@ def command(last: int | None, as_json: bool, conf: Path | None) -> None:
     if as_json:
         output.say_json_list(runs)
     else:
-        heading = ("run", "started", "took", "ending", "templates", "files")
+        heading = (
+            "run",
+            "started",
+            "took",
+            "ending",
+            "templates",
+            "files",
+            "command",
+            "by",
+            "note",
+        )
         output.say_table([heading, *map(_row, runs)])
 
 
@@ -36,4 +46,7 @@ def _row(run: "RunInfo") -> tuple[object, ...]:
         output.counted({kind: run.counts.get(f"{what}_{kind}") for kind in kinds})
         for what in ("templates", "files")
     )
-    return run.sequence, output.when(run.tist), took, ending, *counts
+    by = f"{run.user}@{run.machine}" if run.user else ""
+    notes = [f"retracted by run {run.retracted_by}"] * run.retracted + list(run.reasons)
+    note = " ".join("; ".join(notes).split())
+    return run.sequence, output.when(run.tist), took, ending, *counts, run.command, by, note

@@ -111,6 +111,8 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
     hosts = ", ".join(f"{host.host} ({host.failing:,})" for host in status.hosts[:5])
     pages = ", ".join(f"{host.host} ({host.without_paper:,})" for host in status.page_hosts[:5])
     age = max(0, tists.now() - (status.oldest_check or 0)) // DAY
+    lines = show_count(status.unindexed, "journal line")
+    unindexed = f"{lines} could not be indexed; `archec reindex` says which, and why"
     unrepaired = f"{show_count(status.audit_problems, 'problem')}; `archec verify` lists them"
     return [
         ("Store", f"{status.store}, with {show_size(status.bytes_held)} of sources and full texts"),
@@ -130,6 +132,7 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
         *(("Attention", message) for message in (run.attention if run else ())),
         ("Audit", status.oldest_check and f"the oldest check is {show_count(age, 'day')} old"),
         ("Attention", f"the last audit left {unrepaired}" if status.audit_problems else ""),
+        ("Attention", unindexed if status.unindexed else ""),
         ("More", f"archec status --list {'|'.join(_LISTS)}"),
     ]
 

@@ -9,14 +9,16 @@ from archec import tists, workers
 from archec.config import Config
 from archec.config.settings import DEFAULT_SOURCE
 from archec.errors import ArchecError, SourceError, UsageError
+from archec.gather import dry_run
 from archec.gather.files.capture import capturing
 from archec.gather.files.comparisons import Comparisons
 from archec.gather.files.downloads import Fetching
 from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
 from archec.gather.snapshot import dates
-from archec.gather.summary import GatherSummary, summarize
+from archec.gather.summary import DryRun, GatherSummary, summarize
 from archec.runs import pauses
+from archec.runs.rehearsal import rehearsing
 from archec.runs.writer import Writer, writing_run
 from archec.sources import tarball
 from archec.sources.directory import Directory
@@ -49,6 +51,18 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
             if texter:
                 checksum_texts(writer, texter, options)
     return summarize(writer.first_tist, writer.report)
+
+
+def rehearse(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> GatherSummary:
+    """Say what a gathering would do, without writing to the store or sending a request."""
+    config = workspace.config
+    if options.mirror:
+        workspace.progress.note("A dry run does not mirror. It reads the sources as they are now.")
+    inputs, found = open_inputs(config, options), DryRun(snapshots=(), files_due=0)
+    with rehearsing(workspace, "gather", stop) as writer:
+        note_templates(writer, workers.Workers(config.workers), inputs, options)
+        found = dry_run.findings(writer, options)
+    return replace(summarize(writer.first_tist, writer.report), bytes_stored=0, dry_run=found)
 
 
 def run_requests(workspace: Workspace, stop: Callable[[], bool]) -> GatherSummary:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from archec.model.events import Ending
+from archec.query.snapshots import SnapshotCounts
 from archec.runs.report import Report
 
 
@@ -28,6 +29,26 @@ class FileCounts:
 
 
 @dataclass(frozen=True)
+class PlannedSnapshot:
+    """What a dry run found for one tarball or directory."""
+
+    origin: str
+    source: str
+    tist: int
+    why: str
+    """Where that date comes from."""
+    counts: SnapshotCounts | None
+    """None for a tarball that is in already."""
+    guarded: bool
+
+
+@dataclass(frozen=True)
+class DryRun:
+    snapshots: tuple[PlannedSnapshot, ...]
+    files_due: int
+
+
+@dataclass(frozen=True)
 class GatherSummary:
     tist: int
     snapshots: tuple[int, ...]
@@ -44,6 +65,8 @@ class GatherSummary:
     ending: Ending
     attention: tuple[str, ...]
     """What a person must look at."""
+    dry_run: DryRun | None = None
+    """If this is set, nothing was written, and the counts are what a real run would give."""
 
 
 def summarize(tist: int, report: Report) -> GatherSummary:

@@ -1,7 +1,7 @@
 """The one function that writes the index. Applying an event twice changes nothing."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +9,10 @@ from typing import Any
 from msgspec.structs import replace
 
 from archec.index import documents as d
-from archec.index import fobi_texts, updates
+from archec.index import fobi_texts, named_fobis, updates, whole_documents
 from archec.index.edits import Edits
 from archec.index.index import Index
 from archec.index.isolation import Span
-from archec.index.table import T, Table
 from archec.index.tallies import Tallies
 from archec.model import events as e
 from archec.model.records import Refipo
@@ -41,13 +40,18 @@ def position(journal: Journal, offset: int) -> int:
     return (journal.sequence << _OFFSET_BITS) + offset
 
 
-def snapshot_id(snapshot: e.Snapshot) -> str:
-    return f"{snapshot.tist:012} {snapshot.source}"
-
-
 def apply(index: Index, journal: Journal, events: Sequence[Located]) -> None:
     """Apply a batch of one journal's events, which come in order."""
     apply_share(index, journal, events, Share(), None).write(index)
+
+
+def apply_retraction(index: Index, events: Sequence[Located], span: Span, hidden: bool) -> Tallies:
+    """Apply a retraction's `restated` and `unnamed` lines, once all its templates are written."""
+    shelf = named_fobis.Shelf(index, span.end)
+    named_fobis.restate(shelf, [event for _, event in events if isinstance(event, e.Restated)])
+    urls = [url for _, event in events if isinstance(event, e.Unnamed) for url in event.urls]
+    named_fobis.rename(shelf, urls)
+    return shelf.write(span if hidden else None)
 
 
 def apply_share(
@@ -62,7 +66,6 @@ def apply_share(
     located = [(base + offset, event) for offset, event in events]
     tobis = [(at, v) for at, v in located if isinstance(v, e.TobiSeen) and share.has(v.handle)]
     files = [(at, v) for at, v in located if isinstance(v, e.FileSeen) and share.has(v.file)]
-    kept = [v for _, v in events if isinstance(v, e.Kept) and not v.tobi]
 
     def write(*edits: Edits[Any]) -> Tallies:
         tallies = Tallies()
@@ -77,62 +80,42 @@ def apply_share(
         tobi_tallies = aside.submit(lambda: write(*_tobis(index, tobis, journal.tist)))
         fobis = _fobis(index, located, journal.tist, share)
         fobi_texts.follow(index, fobis.before, fobis.after)
-        tallies = write(_objects(index, kept), _files(index, files), fobis)
+        objects = _objects(index, [event for _, event in events], share)
+        tallies = write(objects, _files(index, files), fobis)
         tallies.merge(tobi_tallies.result())
     if share.number == 0:
-        _apply_plain(index, journal, [event for _, event in events])
+        whole_documents.write(index, journal, events)
     return tallies
 
 
-def _apply_plain(index: Index, journal: Journal, events: Sequence[e.AnyEvent]) -> None:
-    """Events that set a whole document, whatever it was before."""
-    latest: dict[Table[Any], dict[str, d.Document]] = {}
+def _objects(index: Index, events: Sequence[e.AnyEvent], share: Share) -> Edits[d.Held]:
+    """Note new objects, and which of the old ones only retracted runs and snapshots have."""
+    kept = [v.sha256 for v in events if isinstance(v, e.Kept) and not v.tobi]
+    marked = [sha256 for v in events if isinstance(v, e.Unused) for sha256 in v.sha256s]
+    # Bytes that are loaded again at the same tist are in place already, and get no new line.
+    used = [sha256 for event in events for sha256 in _hashes_used(event) if share.has(sha256)]
+    if used and not index.objects.find({"unused": True}, limit=1):
+        used = []
+    objects = Edits(index.objects, [*kept, *marked, *used])
 
-    def put(table: Table[T], document: T) -> None:
-        latest.setdefault(table, {})[document.id] = document
+    def mark(hashes: Iterable[str], unused: bool) -> None:
+        for held in filter(None, map(objects.get, hashes)):
+            objects.put(replace(held, unused=unused))
 
-    run = d.RunEntry(f"{journal.sequence:012}", journal.sequence, journal.tist, "")
     for event in events:
-        match event:
-            case e.Kept() | e.TobiSeen():
-                pass
-            case e.Checked(capture=e.Capture(path=path)) if path:
-                put(index.exchanges, d.Exchange(f"{journal.tist} {event.url}", event.hops))
-            case e.Testified(capture=e.Capture() as capture):
-                put(index.exchanges, d.Exchange(d.exchange_id(event.url, capture), event.hops))
-            case e.Remarked(sha256, part, path, problems, refipos):
-                put(
-                    index.remarks, d.Remarks(f"{sha256} {part:06}", sha256, path, problems, refipos)
-                )
-            case e.SnapshotRead(snapshots=snapshots):
-                for s in snapshots:
-                    put(index.snapshot_entries, d.SnapshotEntry(snapshot_id(s), s))
-            case e.Claimed():
-                put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event))
-            case e.HostLeft():
-                put(index.hosts, d.HostEntry(event.host, journal.tist, event))
-            case e.Asked():
-                id = f"{run.id} {event.archive} {event.url}"
-                put(index.inquiries, d.Inquiry(id=id, run=run.sequence, tist=run.tist, asked=event))
-            case e.WithholdingDecided():
-                id = f"{run.id} {event.id}"
-                put(index.withholdings, d.WithholdingEntry(id, run.sequence, run.tist, event))
-            case e.Gap(sequence=journal.sequence):
-                put(index.gaps, d.GapEntry(run.id, run.sequence, run.tist, event))
-            case e.Opened():
-                put(index.runs, replace(run, command=event.command))
-            case e.Sealed(ending, ended, counts, _, attention):
-                run = replace(run, command=journal.header().command, ending=ending, ended=ended)
-                put(index.runs, replace(run, counts=counts, attention=attention))
-    for table, documents in latest.items():
-        table.replace(list(documents.values()))
-
-
-def _objects(index: Index, events: Sequence[e.Kept]) -> Edits[d.Held]:
-    objects = Edits(index.objects, (event.sha256 for event in events))
-    for event in events:
-        objects.put(d.Held(event.sha256, event.path, event.size))
+        if isinstance(event, e.Kept) and not event.tobi:
+            objects.put(d.Held(event.sha256, event.path, event.size))
+        elif isinstance(event, e.Unused):
+            mark(event.sha256s, unused=not event.undone)
+        elif used:
+            mark(_hashes_used(event), unused=False)
     return objects
+
+
+def _hashes_used(event: e.AnyEvent) -> list[str]:
+    if isinstance(event, e.FileSeen):
+        return [member.sha256 for sighting in event.sightings for member in sighting.members]
+    return [event.capture.sha256] if isinstance(event, e.Testified) and event.capture else []
 
 
 def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> Edits[d.SourceFile]:
@@ -140,7 +123,7 @@ def _files(index: Index, events: Sequence[tuple[int, e.FileSeen]]) -> Edits[d.So
     for at, event in events:
         file = files.get(event.file)
         if file is None or file.at < at:
-            files.put(updates.file_seen(file, event, at))
+            files.set(event.file, updates.file_seen(file, event, at))
     return files
 
 
@@ -152,7 +135,7 @@ def _tobis(
     for at, event in events:
         tobi = tobis.get(event.handle)
         if tobi is None or tobi.at < at:
-            tobis.put(updates.tobi_seen(tobi, event, at, tist))
+            tobis.set(event.handle, updates.tobi_seen(tobi, event, at, tist))
     earliest = {
         state.text: d.Text(state.text, state.path, state.tist)
         for tobi in filter(None, tobis.after.values())
@@ -163,17 +146,24 @@ def _tobis(
     index.tobi_texts.delete(sorted(former - earliest.keys() - {""}))
     texts = Edits(index.tobi_texts, earliest)
     texts.after |= earliest
+    _note_vanished(index, tobis, tist)
     return texts, tobis
+
+
+def _note_vanished(index: Index, tobis: Edits[d.Tobi], tist: int) -> None:
+    """Keep a note of each template that a retraction deletes, until it is there again."""
+    index.vanished.replace([updates.vanished(id, tist) for id, t in tobis.after.items() if not t])
+    new = [id for id, tobi in tobis.after.items() if tobi and id not in tobis.before]
+    if new and not index.vanished.is_empty():
+        index.vanished.delete(new)
 
 
 def _fobis(index: Index, events: Sequence[Located], tist: int, share: Share) -> Edits[d.Fobi]:
     mentions = [_mentions(event, share) for _, event in events]
     urls = [url for mentioned in mentions for url in mentioned]
     for _, event in events:
-        if isinstance(event, e.Checked | e.Testified | e.TextTaken):
-            urls.append(event.url)
-        if isinstance(event, e.Checked | e.Testified):
-            urls += [link.url for link in updates.links_in(event)]
+        if isinstance(event, e.FobiEvent):
+            urls += [event.url, *(link.url for link in updates.links_in(event))]
     fobis = Edits(index.fobis, filter(None, urls))
 
     def is_new(url: str, at: int) -> bool:
@@ -185,16 +175,12 @@ def _fobis(index: Index, events: Sequence[Located], tist: int, share: Share) -> 
             if is_new(url, at):
                 handle = event.handle if isinstance(event, e.TobiSeen) else ""
                 fobis.put(updates.named(fobis.get(url), refipo, handle, kind, renewed, at))
-        if isinstance(event, e.Checked | e.Testified):
-            if is_new(event.url, at) and isinstance(event, e.Checked):
-                fobis.put(updates.checked(fobis.get(event.url), event, at, tist))
-            elif is_new(event.url, at) and isinstance(event, e.Testified):
-                fobis.put(updates.testified(fobis.get(event.url), event, at))
+        if isinstance(event, e.FobiEvent):
+            if is_new(event.url, at):
+                fobis.set(event.url, updates.fold(fobis.get(event.url), event, at, tist))
             for link in updates.links_in(event):
                 if is_new(link.url, at) and (page := fobis.get(event.url)):
                     fobis.put(updates.linked(fobis.get(link.url), page, link, at))
-        elif isinstance(event, e.TextTaken) and (fobi := fobis.get(event.url)) and fobi.at < at:
-            fobis.put(updates.text_taken(fobi, event, at))
     return fobis
 
 

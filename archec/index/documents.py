@@ -1,6 +1,7 @@
 """The index's documents. `at` is the journal position of the last event applied to one."""
 
 from enum import StrEnum
+from typing import Any
 
 from msgspec import field
 from msgspec.structs import replace
@@ -14,8 +15,11 @@ from archec.model.events import (
     Gap,
     HostLeft,
     Record,
+    Retracted,
+    RetractionDone,
     Sighting,
     Snapshot,
+    SnapshotRead,
     State,
     Strays,
     WithholdingDecided,
@@ -213,6 +217,8 @@ class Held(Document, frozen=True):
 
     path: str
     size: int
+    unused: bool = False
+    """Only retracted runs and snapshots have them."""
 
 
 class Exchange(Document, frozen=True):
@@ -242,11 +248,13 @@ class SnapshotEntry(Document, frozen=True):
 
 class ClaimEntry(Document, frozen=True):
     claim: Claimed
+    run: int = 0
 
 
 class HostEntry(Document, frozen=True):
     tist: int
     left: HostLeft
+    run: int = 0
 
 
 class Inquiry(Document, frozen=True):
@@ -299,6 +307,37 @@ class RunEntry(Document, frozen=True):
     ended: int | None = None
     counts: dict[str, int] = field(default_factory=dict)
     attention: tuple[str, ...] = ()
+    user: str = ""
+    machine: str = ""
+
+
+class StepEntry(Document, frozen=True):
+    """By `run end`: one `snapshot` line, which loaded, amended, took out or put back a snapshot."""
+
+    run: int
+    end: int
+    event: SnapshotRead
+
+
+class DecisionEntry(Document, frozen=True):
+    """By `run offset`: the reason for a decision of any kind, and a retraction's whole line."""
+
+    run: int
+    reason: str
+    retraction: Retracted | None = None
+
+
+class RetractionState(Document, frozen=True):
+    """The one document that says how far retractions have been carried out."""
+
+    done: RetractionDone
+
+
+class Suspended(Document, frozen=True):
+    """By `table run id`: a document that a retracted run made, kept in case the run comes back."""
+
+    run: int
+    document: dict[str, Any]
 
 
 class Tally(Document, frozen=True):

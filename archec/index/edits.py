@@ -21,6 +21,9 @@ class Edits(Generic[T]):
     def put(self, document: T) -> None:
         self.after[document.id] = document
 
+    def set(self, id: str, document: T | None) -> None:
+        self.after[id] = document
+
     def remove(self, id: str) -> None:
         self.after[id] = None
 

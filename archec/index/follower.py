@@ -7,22 +7,24 @@ from itertools import takewhile
 from msgspec.structs import replace
 
 from archec.batches import SIZE
-from archec.index import gaps, snapshot_lines, tallies
-from archec.index.apply import Located, apply, position, snapshot_id
+from archec.index import gaps, named_fobis, snapshot_lines, tallies
+from archec.index.apply import Located, apply, apply_retraction, position
 from archec.index.backlog import Backlog, Line
 from archec.index.documents import Position, UnappliedEvent
 from archec.index.index import Index
 from archec.index.isolation import Span
 from archec.index.table import T, Table
+from archec.index.tallies import Tallies
 from archec.index.unapplied import apply_or_note
+from archec.index.whole_documents import snapshot_id
 from archec.model import events as e
 from archec.progress import Progress
 from archec.store.journal import DamagedJournal, Journal
 
 _BATCH_BYTES = 8 * 2**20
-_PROVISIONAL = (e.FileSeen, e.Remarked, e.TobiSeen)
-"""These count only once a `snapshot` line brings them into force."""
-_PROVISIONAL_LINES = tuple(e.line_start(kind) for kind in _PROVISIONAL)
+_PROVISIONAL_LINES = tuple(e.line_start(kind) for kind in e.PROVISIONAL)
+_OBSERVATION_LINES = e.line_start(e.FileSeen), e.line_start(e.Remarked), e.line_start(e.TobiSeen)
+_RETRACTION_LINES = e.line_start(e.Restated), e.line_start(e.Unnamed)
 _SNAPSHOT_LINE = e.line_start(e.SnapshotRead)
 _OBJECT_LINE = e.line_start(e.Kept)
 _TEMPLATE_OBJECT = b',"tobi":true}\n'
@@ -109,10 +111,12 @@ class Follower:
         if events:
             self._apply(journal, events)
 
-    def _chunks(self, journal: Journal, start: int, end: int) -> Iterator[list[Line]]:
-        """Read a snapshot's own lines, which were passed over, and clear the way for them."""
+    def _chunks(
+        self, journal: Journal, start: int, end: int, kinds: tuple[bytes, ...]
+    ) -> Iterator[list[Line]]:
+        """Read some of a snapshot's own lines, passed over before, and clear the way for them."""
         lines = takewhile(lambda line: line[0] < end, journal.raw_lines(start))
-        own = (line for line in lines if line[1].startswith(_PROVISIONAL_LINES))
+        own = (line for line in lines if line[1].startswith(kinds))
         for chunk in snapshot_lines.chunks(own, SIZE):
             if self._backlog:
                 self._backlog.apply_for(chunk)
@@ -132,19 +136,41 @@ class Follower:
         applied = snapshot_lines.apply_chunks(
             index=index,
             journal=journal,
-            lines=self._chunks(journal, last.start, end),
+            lines=self._chunks(journal, last.start, end, _OBSERVATION_LINES),
             span=hidden,
             shares=snapshot_lines.shares_for(index, end - last.start),
             progress=self._progress,
         )
         self._report(applied.unapplied)
+        if last.removed or not last.snapshots:
+            self._apply_retraction(journal, last, end, span, applied.tallies)
+        applied.tallies.merge(named_fobis.wake(index, span, bool(hidden), self._clear_backlog))
         if hidden:
             self._keep_former(index.tallies, span, applied.tallies.ids())
-            self._keep_former(index.snapshot_entries, span, list(map(snapshot_id, last.snapshots)))
+            touched = filter(None, (*last.snapshots, last.removed))
+            self._keep_former(index.snapshot_entries, span, list(map(snapshot_id, touched)))
         applied.tallies.write(index)
         self._apply(journal, [(end, last)])
         if not index.prefix:
             index.former.end(span)
+
+    def _apply_retraction(
+        self, journal: Journal, last: e.SnapshotRead, end: int, span: Span, counts: Tallies
+    ) -> None:
+        def some(events: Sequence[Located]) -> None:
+            counts.merge(apply_retraction(self._index, events, span, self._has_readers))
+
+        self._clear_backlog()
+        # Every history first, since the links in them decide which files are still named.
+        for kind in _RETRACTION_LINES:
+            for chunk in self._chunks(journal, last.start, end, (kind,)):
+                events = [(offset, journal.decode(offset, line)) for offset, line in chunk]
+                self._report(apply_or_note(self._index, journal, events, some))
+                self._progress.advance(len(chunk))
+
+    def _clear_backlog(self) -> None:
+        if self._backlog:
+            self._backlog.apply_all()
 
     def _keep_former(self, table: Table[T], span: Span, ids: Sequence[str]) -> None:
         old = table.many(ids)

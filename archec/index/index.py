@@ -10,12 +10,15 @@ from pymongo.database import Database
 from archec.index import documents as d
 from archec.index.isolation import Former, PinnedTable
 from archec.index.table import T, Table, for_queries, id_range
-from archec.model.events import Snapshot
+from archec.model import retractions
+from archec.model.events import Retracted, RetractionDone, Snapshot
 from archec.model.outcomes import Outcome
+from archec.model.retractions import Load, Step, Verdicts
 from archec.model.timeline import Snapshots
 
 SCHEMA = 2
 """An index with another number is rebuilt from the journal."""
+STATE = "state"
 
 _FAILING = {"outcome": {"$nin": [None, Outcome.OK, Outcome.NOT_MODIFIED]}}
 _KEYS = {
@@ -32,6 +35,8 @@ _KEYS = {
         IndexModel([("holding", 1), ("_id", 1)], partialFilterExpression={"holding": "lost"}),
     ],
     "inquiries": [IndexModel("asked.url")],
+    "vanished": [IndexModel([("learnt", 1), ("_id", 1)])],
+    "objects": [IndexModel("unused", sparse=True)],
     "remarks": [IndexModel("sha256")],
     "runs": [IndexModel("tist")],
     "tallies": [IndexModel([("group", 1), ("counts.failing", -1)])],
@@ -73,12 +78,20 @@ class Index:
         self.inquiries = self._table("inquiries", d.Inquiry)
         self.withholdings = self._table("withholdings", d.WithholdingEntry)
         self.gaps = self._table("gaps", d.GapEntry)
+        self.steps_taken = self._table("steps", d.StepEntry)
+        self.decisions = self._table("decisions", d.DecisionEntry)
+        self.retraction_state = self._table("retraction", d.RetractionState)
+        self.dormant = self._table("dormant", d.Fobi)
+        self.vanished = self._table("vanished", d.Tobi)
+        self.suspended = self._table("suspended", d.Suspended)
         self.unapplied = self._table("unapplied", d.UnappliedEvent)
         self.runs = self._table("runs", d.RunEntry)
         self.tallies = self._table("tallies", d.Tally)
         self.positions = self._table("position", d.Position)
         self.isolated: list[Table[Any]] = [self.tobis, self.fobis, self.files]
         """The large tables that a snapshot changes and that answers come from."""
+        self.by_run = ("hosts", "inquiries", "withholdings")
+        """The tables whose documents each name the `run` that made them, and go with that run."""
 
     def pinned(self) -> "Index":
         """A view for a reader: it sees no snapshot that is not wholly indexed by now."""
@@ -129,6 +142,34 @@ class Index:
     def snapshots(self) -> Snapshots:
         return Snapshots(e.snapshot for batch in self.snapshot_entries.scan() for e in batch)
 
+    def steps(self, run: int = 0) -> list[Step]:
+        """Every `snapshot` line, or those of one run, in the journals' order."""
+        batches = self.steps_taken.scan(f"{run:012} " if run else "")
+        return [Step(run=e.run, end=e.end, event=e.event) for batch in batches for e in batch]
+
+    def loads(self) -> list[Load]:
+        """Every reading of a tarball or directory, retracted or not."""
+        return retractions.loads(self.steps())
+
+    def retraction_decisions(self) -> dict[int, Retracted]:
+        """Every retraction ever made, by its run."""
+        entries = self.decisions.find({"retraction": {"$exists": True}})
+        return {entry.run: entry.retraction for entry in entries if entry.retraction}
+
+    def verdicts(self) -> Verdicts:
+        """Which runs and snapshots are retracted."""
+        return retractions.verdicts(self.retraction_decisions())
+
+    def retraction_done(self) -> RetractionDone:
+        state = self.retraction_state.get(STATE)
+        return state.done if state else RetractionDone()
+
+    def unfinished_retractions(self) -> dict[int, Retracted]:
+        """The retractions that were cut off before all that follows from them was journalled."""
+        decisions = self.retraction_decisions()
+        upto = self.retraction_done().upto if decisions else 0
+        return {run: decision for run, decision in decisions.items() if run > upto}
+
     def last_runs(self, limit: int = 0) -> list[d.RunEntry]:
         """Newest first."""
         return self.runs.find({}, [("_id", -1)], limit)
@@ -139,7 +180,7 @@ class Index:
     def copies_in(self, files: Sequence[str]) -> Iterator[tuple[str, str]]:
         """Handle and file, for each copy that was ever in one of these source files."""
         wanted = set(files)
-        for tobi in self.tobis.collection.find({"copies.file": {"$in": files}}, {"copies.file": 1}):
+        for tobi in self.tobis.stream({"copies.file": {"$in": files}}, ["copies.file"]):
             for file in wanted.intersection(copy["file"] for copy in tobi["copies"]):
                 yield tobi["_id"], file
 

@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
-
 from archec.index import sync
 from archec.index.documents import RunEntry, Tobi
 from archec.index.index import Index
-from archec.index.table import id_range
+from archec.index.table import id_range, merged
 from archec.tists import NEVER
 
 _BY_LEARNT = [("learnt", 1), ("_id", 1)]
@@ -43,11 +41,17 @@ def index_state(index: Index) -> IndexState:
 
 
 def learnt_after(
-    index: Index, after: tuple[int, str], limit: int, until: int = NEVER, under: str = ""
+    index: Index,
+    after: tuple[int, str],
+    limit: int,
+    until: int = NEVER,
+    under: str = "",
+    vanished: bool = False,
 ) -> list[Tobi]:
     """List templates in order of (learnt, handle), from the one after `after`.
 
-    With `under`, only that handle and those below it are listed.
+    With `under`, only that handle and those below it are listed. With `vanished`, the templates
+    that a retraction deleted are listed too: they are not live, and have no copies.
     """
     learnt, handle = after
     ids: dict[str, Any] = {}
@@ -60,10 +64,12 @@ def learnt_after(
     found: list[dict[str, Any]] = []
     for query in queries:
         if learnt <= until and (left := limit - len(found)):
-            found += index.tobis.collection.find(
+            live = index.tobis.collection.find(
                 query, sort=_BY_LEARNT, hint=_BY_LEARNT, limit=left, batch_size=left
             )
-    return msgspec.convert(found, list[Tobi])
+            gone = index.vanished.find_raw(query, _BY_LEARNT, left) if vanished else []
+            found += merged([*gone, *live], _BY_LEARNT, left)
+    return index.tobis.typed(found)
 
 
 def run_until(index: Index, tist: int) -> RunEntry | None:

@@ -86,14 +86,20 @@ class Table(Generic[T]):
         return {
             found["_id"]: found[field]
             for batch in for_queries(ids)
-            for found in self.collection.find({"_id": {"$in": batch}}, [field], batch_size=SIZE)
+            for found in self.stream({"_id": {"$in": batch}}, [field])
             if field in found
         }
 
     def ids(self, where: Query) -> Iterator[str]:
         """The ids of the matching documents, for a caller that takes them without pausing."""
-        for document in self.collection.find(where, {"_id": True}, batch_size=10 * SIZE):
-            yield document["_id"]
+        return (document["_id"] for document in self.stream(where, ["_id"]))
+
+    def stream(self, query: Query, fields: Sequence[str]) -> Iterator[Raw]:
+        """Some fields of the matching documents, for a caller that takes them without pausing."""
+        return self.collection.find(query, fields, batch_size=10 * SIZE)
+
+    def is_empty(self) -> bool:
+        return not self.find_raw({}, limit=1)
 
     def insert(self, documents: Sequence[T]) -> None:
         if documents:

@@ -100,5 +100,5 @@ def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
             for group, key in ((TOTAL, ""), (HOST, host_of(document.id))):
                 yield group, key, "failing", 1
                 yield group, key, OUTCOME + document.outcome, 1
-    elif isinstance(document, Held):
+    elif isinstance(document, Held) and not document.unused:
         yield TOTAL, "", "bytes", document.size

@@ -6,7 +6,18 @@ from msgspec.structs import replace
 
 from archec.index import doubts, losses, witnessed
 from archec.index.documents import RANKS, Fobi, Holding, SourceFile, Tobi
-from archec.model.events import Checked, FileSeen, Incidence, Testified, TextTaken, TobiSeen
+from archec.model.events import (
+    Checked,
+    Doubted,
+    FileSeen,
+    FobiEvent,
+    Incidence,
+    Restated,
+    State,
+    Testified,
+    TextTaken,
+    TobiSeen,
+)
 from archec.model.links import Link, Span, extended
 from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
@@ -20,8 +31,12 @@ MAX_HANDLES = 100
 MAX_ALIASES = 20
 
 
-def file_seen(file: SourceFile | None, event: FileSeen, at: int) -> SourceFile:
-    sightings = sorted((*(file.sightings if file else ()), *event.sightings), key=by_tist)
+def file_seen(file: SourceFile | None, event: FileSeen, at: int) -> SourceFile | None:
+    """Snapshots saw this source file. None if the last one that had it was taken out."""
+    earlier = (s for s in file.sightings if s.tist != event.without) if file else ()
+    sightings = sorted((*earlier, *event.sightings), key=by_tist)
+    if event.without and not any(sighting.members for sighting in sightings):
+        return None
     fingerprint = event.fingerprint or (file.fingerprint if file else "")
     times, _, sha256 = fingerprint.rpartition(" ")
     latest = sightings[-1].members if sightings else ()
@@ -29,14 +44,22 @@ def file_seen(file: SourceFile | None, event: FileSeen, at: int) -> SourceFile:
     return SourceFile(event.file, tuple(sightings), fingerprint, current, at)
 
 
-def tobi_seen(tobi: Tobi | None, event: TobiSeen, at: int, software_tist: int) -> Tobi:
+def tobi_seen(tobi: Tobi | None, event: TobiSeen, at: int, software_tist: int) -> Tobi | None:
+    """Snapshots saw this handle. None if the last one that had it was taken out."""
     copies, states, strays, learnt = event.copies, event.states, event.strays, software_tist
     if tobi:
-        copies = tuple(sorted(tobi.copies + copies, key=by_tist))
+        kept = tobi.copies
+        if event.without:
+            source = event.without + ":"
+            kept = tuple(c for c in kept if c.tist != event.since or not c.file.startswith(source))
+        copies = tuple(sorted(kept + copies, key=by_tist))
         states = (*(s for s in tobi.states if s.tist < event.since), *states)
         strays = (*(s for s in tobi.strays if s.tist < event.since), *strays)
-        if states[-1].text == tobi.states[-1].text:
+        # Harvesters and the search catalogue learn of whatever a retraction touches.
+        if states and states[-1].text == tobi.states[-1].text and not event.without:
             learnt = tobi.learnt
+    if not states:
+        return None
     return Tobi(
         event.handle,
         tists={str(state.tist): state.md5 for state in states if state.path},
@@ -50,6 +73,58 @@ def tobi_seen(tobi: Tobi | None, event: TobiSeen, at: int, software_tist: int) -
         learnt=learnt,
         at=at,
     )
+
+
+def vanished(handle: str, software_tist: int) -> Tobi:
+    """What stands for a retracted template before harvesters, who must learn that it is deleted."""
+    gone = (State(software_tist),)
+    return Tobi(handle, tists={}, found=software_tist, lost=(), states=gone, learnt=software_tist)
+
+
+def fold(fobi: Fobi | None, event: FobiEvent, at: int, software_tist: int) -> Fobi | None:
+    """Apply one of a URL's own events."""
+    if isinstance(event, Checked):
+        return checked(fobi, event, at, software_tist)
+    if isinstance(event, Testified):
+        return testified(fobi, event, at)
+    if fobi is None:
+        return None
+    if isinstance(event, Doubted):
+        return doubts.doubted(fobi, event, at)
+    return text_taken(fobi, event, at)
+
+
+def restated(fobi: Fobi | None, event: Restated, at: int) -> Fobi | None:
+    """A retraction left this URL another history. None for a deposit that is taken back."""
+    result = None
+    if fobi and not fobi.id.startswith(DEPOSIT_PREFIX):
+        result = renamed(_wanted(None, fobi.id, fobi.rank, (), False, at), fobi)
+    for standing in event.events:
+        for tist in standing.tists:
+            result = fold(result, standing.event, at, tist)
+    # It stays due if its template changed after the last check.
+    return replace(result, turn=fobi.turn) if result and fobi and fobi.turn < RANKS else result
+
+
+def renamed(fobi: Fobi, source: Fobi | None) -> Fobi:
+    """A fobi with all that templates and pages say of it taken from `source`, or with nothing."""
+    source = source or _wanted(None, fobi.id, RANKS - 1, (), False, 0)
+    return replace(
+        fobi,
+        rank=source.rank,
+        turn=fobi.turn // RANKS * RANKS + source.rank,
+        handles=source.handles,
+        archive=source.archive,
+        format=source.format,
+        spaced=source.spaced,
+        page=source.page,
+    )
+
+
+def deposit(url: str, at: int) -> Fobi:
+    """The fobi for what is handed in for a handle. It is no URL, so its turn never comes."""
+    handle = url.removeprefix(DEPOSIT_PREFIX)
+    return replace(_wanted(None, url, 0, [handle], False, at), turn=NEVER * RANKS)
 
 
 def named(
@@ -74,10 +149,12 @@ def linked(fobi: Fobi | None, page: Fobi, link: Link, at: int) -> Fobi:
     return replace(_wanted(fobi, link.url, page.rank, handles, False, at), page=page.id)
 
 
-def links_in(event: Checked | Testified) -> list[Link]:
+def links_in(event: FobiEvent) -> list[Link]:
     """List the files that an event says its page leads to."""
     if isinstance(event, Testified):
         return [Link(url=event.link, how=event.how, handles=event.handles)] if event.link else []
+    if not isinstance(event, Checked):
+        return []
     links = {link.url: link for link in event.search.links} if event.search else {}
     if event.link:
         links.setdefault(event.link, Link(url=event.link, how=""))
@@ -112,9 +189,7 @@ def checked(fobi: Fobi | None, event: Checked, at: int, software_tist: int) -> F
 def testified(fobi: Fobi | None, event: Testified, at: int) -> Fobi:
     """A witness captured this URL. An answer that is no version changes nothing."""
     if fobi is None and event.url.startswith(DEPOSIT_PREFIX):
-        # It is no URL, so its turn to be fetched never comes.
-        handle = event.url.removeprefix(DEPOSIT_PREFIX)
-        fobi = replace(_wanted(None, event.url, 0, [handle], False, at), turn=NEVER * RANKS)
+        fobi = deposit(event.url, at)
     fobi = fobi or _wanted(None, event.url, RANKS - 1, [], False, at)
     if not (event.capture or event.link):
         return fobi

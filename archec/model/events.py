@@ -179,6 +179,8 @@ class Opened(Event, frozen=True, tag="run"):
     tist: int
     previous: str | None
     command: str
+    user: str = ""
+    machine: str = ""
 
 
 class Kept(Event, frozen=True, tag="object"):
@@ -210,6 +212,8 @@ class FileSeen(Event, frozen=True, tag="source-file"):
     sightings: tuple[Sighting, ...] = ()
     fingerprint: str = ""
     """Size, times, inode and SHA-256 of the file in a directory."""
+    without: int = 0
+    """The tist of a sighting that goes, since its snapshot is taken out."""
 
 
 class Remarked(Event, frozen=True, tag="remarks"):
@@ -235,14 +239,32 @@ class TobiSeen(Event, frozen=True, tag="tobi"):
     """The last tist at which the absence of a copy takes effect."""
     renewed: bool = False
     """The latest version is another than before, so its files are due."""
+    without: str = ""
+    """The source whose copies at `since` go, since that snapshot is taken out."""
 
 
 class SnapshotRead(Event, frozen=True, tag="snapshot"):
-    """Brings into force the source-file, remarks and tobi events from byte `start` to here."""
+    """Brings into force the `PROVISIONAL` events from byte `start` to here."""
 
     start: int
     snapshots: tuple[Snapshot, ...]
     """This snapshot, then any later one whose counts or guard it changes."""
+    removed: Snapshot | None = None
+    """A snapshot that these lines take out. `snapshots` then has only the later ones."""
+    restores: int = 0
+    """If a retraction puts the first snapshot back, or as it was, the run that loaded it."""
+
+
+class Listed(Event, frozen=True, tag="listing"):
+    """Some of the files that a snapshot had when it was taken out, so that it can come back."""
+
+    members: tuple[Member, ...]
+
+
+class Unnamed(Event, frozen=True, tag="unnamed"):
+    """A retraction took a mention of each of these URLs away, which may have been the last."""
+
+    urls: tuple[str, ...]
 
 
 class Checked(Event, frozen=True, tag="fetch"):
@@ -354,6 +376,53 @@ class WithholdingDecided(Decision, frozen=True, tag="withhold"):
     lifted: bool = False
 
 
+class LoadName(Record, frozen=True):
+    """Names a snapshot for good, although its tist may be used again once it is retracted."""
+
+    run: int
+    source: str
+    tist: int
+
+
+class Retracted(Decision, frozen=True, tag="retraction"):
+    """These runs and snapshots are taken back. The lines after this one carry that out."""
+
+    runs: tuple[int, ...] = ()
+    snapshots: tuple[LoadName, ...] = ()
+
+
+FobiEvent = Checked | Doubted | Testified | TextTaken
+"""The events of which one URL's history is made."""
+
+
+class Standing(Record, frozen=True):
+    """An event that a retraction leaves, with the tist of each run that had it."""
+
+    event: FobiEvent
+    tists: tuple[int, ...]
+
+
+class Restated(Event, frozen=True, tag="restated"):
+    """The whole history of a URL after a retraction, in place of all earlier lines about it."""
+
+    url: str
+    events: tuple[Standing, ...] = ()
+
+
+class Unused(Event, frozen=True, tag="unused"):
+    """Only retracted runs and snapshots have these stored bytes; or that is `undone`."""
+
+    sha256s: tuple[str, ...]
+    undone: bool = False
+
+
+class RetractionDone(Event, frozen=True, tag="retracted"):
+    """Every retraction up to the run `upto` is carried out, and these `runs` are retracted."""
+
+    upto: int = 0
+    runs: tuple[int, ...] = ()
+
+
 class Gap(Event, frozen=True, tag="gap"):
     """A run's journal was lost, and a stand-in for it was made from its files' paths.
 
@@ -388,6 +457,8 @@ AnyEvent = (
     | Remarked
     | TobiSeen
     | SnapshotRead
+    | Listed
+    | Unnamed
     | Checked
     | Doubted
     | Testified
@@ -395,9 +466,16 @@ AnyEvent = (
     | TextTaken
     | HostLeft
     | WithholdingDecided
+    | Retracted
+    | Restated
+    | Unused
+    | RetractionDone
     | Gap
     | Sealed
 )
+
+PROVISIONAL = (FileSeen, Remarked, TobiSeen, Listed, Unnamed, Restated)
+"""These count only once a `snapshot` line brings them into force."""
 
 
 def line_start(kind: type[Event]) -> bytes:

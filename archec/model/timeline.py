@@ -79,8 +79,10 @@ class Snapshots:
         return self._by_source.get(source, [])
 
     def replacing(self, new: Snapshot) -> "Snapshots":
-        others = (s for s in self.all if (s.source, s.tist) != (new.source, new.tist))
-        return Snapshots([*others, new])
+        return Snapshots([*self.without(new).all, new])
+
+    def without(self, old: Snapshot) -> "Snapshots":
+        return Snapshots(s for s in self.all if (s.source, s.tist) != (old.source, old.tist))
 
     def covering(self, file: str, start: int) -> Iterator[Snapshot]:
         """The snapshots from `start` on that cover a source file."""

@@ -34,6 +34,13 @@ class RunInfo:
     ended: int | None
     counts: dict[str, int]
     attention: tuple[str, ...]
+    user: str = ""
+    """Who ran it, and on which machine. Format 1 did not record either."""
+    machine: str = ""
+    reasons: tuple[str, ...] = ()
+    """Those given for its decisions, such as a retraction or a withholding."""
+    retracted: bool = False
+    retracted_by: int | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +103,8 @@ class Status:
     """Those by the witness of their earliest version, for the hundred that gave the most."""
     page_hosts: tuple[PageHost, ...] = ()
     """The ten hosts with the most pages that gave no paper."""
+    unindexed: int = 0
+    """Journal lines that the index could not apply, and that the answers thus lack."""
 
 
 @dataclass(frozen=True)
@@ -151,6 +160,7 @@ def status(reader: Reader) -> Status:
         audit_problems=audit.read_head(reader.store).problems,
         rescued=total.get("rescued", 0),
         witnesses=_witnesses(reader),
+        unindexed=sum(1 for _ in index.unapplied.ids({})),
         page_hosts=tuple(page_hosts(reader, TOP_HOSTS)),
     )
 
@@ -163,7 +173,16 @@ def _witnesses(reader: Reader) -> dict[str, int]:
 
 def runs(reader: Reader, limit: int = 0) -> list[RunInfo]:
     """List the last `limit` runs, or all, oldest first."""
-    return [_run_info(run) for run in reversed(reader.index.last_runs(limit))]
+    index = reader.index
+    entries, retracted = index.last_runs(limit)[::-1], index.verdicts().runs
+    reasons: dict[int, dict[str, None]] = {}
+    first = entries[0].sequence if entries else 0
+    for decision in index.decisions.find({"run": {"$gte": first}}, [("_id", 1)]):
+        reasons.setdefault(decision.run, {})[decision.reason] = None
+    return [
+        _run_info(run, tuple(reasons.get(run.sequence, ())), retracted.get(run.sequence))
+        for run in entries
+    ]
 
 
 def coverage_from(archive: str, counts: Mapping[str, int]) -> Coverage:
@@ -270,7 +289,7 @@ def _reasons(counts: Mapping[str, int]) -> dict[str, int]:
     return {name.removeprefix(start): n for name, n in ranked if n and name.startswith(start)}
 
 
-def _run_info(run: RunEntry) -> RunInfo:
+def _run_info(run: RunEntry, reasons: tuple[str, ...], retracted_by: int | None) -> RunInfo:
     return RunInfo(
         sequence=run.sequence,
         tist=run.tist,
@@ -279,4 +298,9 @@ def _run_info(run: RunEntry) -> RunInfo:
         ended=run.ended,
         counts=run.counts,
         attention=run.attention,
+        user=run.user,
+        machine=run.machine,
+        reasons=reasons,
+        retracted=bool(retracted_by),
+        retracted_by=retracted_by,
     )

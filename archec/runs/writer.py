@@ -8,11 +8,12 @@ from archec.config import Config
 from archec.errors import ArchecError, StoreError
 from archec.index import sync
 from archec.index.connection import Connection
-from archec.model.events import AnyEvent, Ending
+from archec.model import retractions
+from archec.model.events import AnyEvent, Ending, Retracted
 from archec.progress import Progress
 from archec.runs.chain_check import catch_up_and_check
 from archec.runs.report import Report
-from archec.store.run import Run, clear_tmp, recover
+from archec.store.run import Run, clear_tmp, next_place, recover
 from archec.store.stop import Stoppable, Stopped
 from archec.store.worker_batch import Placed
 from archec.units import DAY, show_size
@@ -33,15 +34,17 @@ class Writer:
         command: str,
         report: Report,
         stop: Callable[[], bool],
+        retraction: Retracted | None = None,
     ) -> None:
+        """A run that is to journal a `retraction` is dated as if that were in force."""
         self.config = config
         self.store = connection.store
         self.index = connection.index
         self.report = report
         self.stop = stop
-        self._command = command
+        self._command, self._retraction = command, retraction
         self._begin()
-        self.first_tist = self.run.tist
+        self.first_tist, self._first_run = self.run.tist, self.run.sequence
 
     def record(self, event: AnyEvent) -> None:
         """Hold an event for the next `write` or `commit`."""
@@ -95,6 +98,14 @@ class Writer:
                 urgent=True,
             )
         self.write()
+        for entry in self.index.unapplied.find({"run": {"$gte": self._first_run}}, limit=10):
+            report.alert(entry.message)
+        for run, decision in self.index.unfinished_retractions().items():
+            report.alert(
+                f"the retraction in run {run} was cut off, so the answers have only part of it. "
+                f"Finish it with `{retractions.command_for(decision)}`.",
+                urgent=True,
+            )
         self.run.seal(report.ending, +report.counts, report.attention)
         clear_tmp(self.store)
 
@@ -102,7 +113,9 @@ class Writer:
         self.report.alert(f"the stored file {path} is missing or damaged. Run `archec verify`.")
 
     def _begin(self) -> None:
-        self.run = Run(self.store, self._command)
+        decisions = self.index.retraction_decisions()
+        retracted = retractions.verdicts_with(decisions, self._retraction).runs
+        self.run = Run(self.store, self._command, next_place(self.store, retracted))
         if self.run.tist - tists.now() > _FAR_BEHIND:
             self.report.progress.warn(
                 f"the clock is behind the last run, so this one is dated "
@@ -118,6 +131,7 @@ def writing_run(
     command: str,
     progress: Progress,
     stop: Callable[[], bool] = lambda: False,
+    retraction: Retracted | None = None,
 ) -> Iterator[Writer]:
     """Open a run, after recovery from any earlier crash, and seal it however the work ends.
 
@@ -131,7 +145,7 @@ def writing_run(
             report = Report(progress)
             for message in catch_up_and_check(connection, progress):
                 report.alert(message, urgent=True)
-            writer = Writer(config, connection, command, report, stop)
+            writer = Writer(config, connection, command, report, stop, retraction)
             try:
                 yield writer
             except Stopped as stopped:

@@ -164,7 +164,7 @@ class Staging:
         if not twin and held and self.is_sound(held, content.sha256):
             twin = self._store.locate(held)
         if twin:
-            linked = disk.link_or_copy(twin, temporary)
+            linked = self._store.link(twin, temporary)
             content.discard()
         elif content.file:
             temporary = content.file

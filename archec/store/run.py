@@ -4,15 +4,17 @@ import hashlib
 import io
 import itertools
 import os
+import pwd
 import shutil
-from collections.abc import Mapping, Sequence
+import socket
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
 from isal import igzip
 
-from archec import tists
+from archec import paths, tists
 from archec.errors import StoreError
 from archec.model.events import FORMAT, AnyEvent, Ending, Kept, Opened, Sealed, Symlinked
 from archec.store import disk, spares
@@ -41,15 +43,25 @@ class Run:
         """Begin the journal after the newest one, or at `place`."""
         place = place or next_place(store)
         sequence, previous, self.tist = place.sequence, place.previous, place.tist
+        self.sequence = sequence
         self.staging = Staging(store)
         self.names = 0
         self._store = store
         self._journal = Journal(store.journal_folder, sequence, self.tist, packed=False)
         self._events: list[AnyEvent] = []
         self._tasks = itertools.count()
-        header = _encode(
-            [Opened(FORMAT, __version__, store.id, sequence, self.tist, previous, command)]
+        opened = Opened(
+            format=FORMAT,
+            version=__version__,
+            store=store.id,
+            sequence=sequence,
+            tist=self.tist,
+            previous=previous,
+            command=command,
+            user=_user(),
+            machine=paths.from_os(socket.gethostname()),
         )
+        header = _encode([opened])
         self._digest = hashlib.sha256(header)
         self.length = len(header)
         store.raise_format()
@@ -154,13 +166,31 @@ def pack(plain: Path, packed: Path) -> None:
     packed.chmod(disk.READ_ONLY)
 
 
-def next_place(store: Store) -> Place:
-    """Return the place after the newest journal, which must be sealed."""
-    last = next(reversed(store.journals()), None)
-    if last is None:
+def next_place(store: Store, retracted: Collection[int] = ()) -> Place:
+    """Return the place after the newest journal, which must be sealed.
+
+    The run is dated by the clock, but after every run that stands, and never like another.
+    """
+    journals = store.journals()
+    if not journals:
         return Place(sequence=1, tist=tists.now(), previous=None)
-    tist = max(tists.now(), last.tist + 1)
-    return Place(sequence=last.sequence + 1, tist=tist, previous=last.sealed_hash())
+    tist = max([tists.now(), *(j.tist + 1 for j in journals if j.sequence not in retracted)])
+    taken = {journal.tist for journal in journals}
+    while tist in taken:
+        tist += 1
+    last = journals[-1]
+    previous = None if store.is_sandbox else last.sealed_hash()
+    return Place(sequence=last.sequence + 1, tist=tist, previous=previous)
+
+
+def _user() -> str:
+    """Who runs this command: the account, and the person behind it if `sudo` tells."""
+    try:
+        name = pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        name = f"uid {os.getuid()}"
+    person = os.environ.get("SUDO_USER", name)[:100]
+    return paths.from_os(name if person == name else f"{person} as {name}")
 
 
 def _close(store: Store, journal: Journal, ending: Ending, attention: Sequence[str]) -> None:

@@ -84,6 +84,15 @@ class Store:
     def spare_folder(self) -> Path:
         return self.journal_folder.with_name(SPARE)
 
+    @property
+    def is_sandbox(self) -> bool:
+        """Whether this is a dry run's throw-away store."""
+        return False
+
+    def link(self, source: str, target: str) -> bool:
+        """Give stored bytes another name. Returns whether it is a hard link, and not a copy."""
+        return disk.link_or_copy(source, target)
+
     def journals(self) -> list[Journal]:
         return journals(self.journal_folder)
 

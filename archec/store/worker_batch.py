@@ -126,7 +126,7 @@ class WorkerBatch:
     def _create(self, path: str, item: Wanted) -> str | None:
         content, location, linked = item.content, self._store.locate(path), False
         if twin := self._locations.get(content.sha256) or self._sound(item):
-            linked = disk.link_or_copy(twin, location)
+            linked = self._store.link(twin, location)
         elif content.file:
             disk.link_or_copy(content.file, location)
         elif content.data is not None:

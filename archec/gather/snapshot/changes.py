@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from archec.batches import batched
-from archec.model.events import Member
+from archec.model.events import Member, Sighting
 from archec.scratch import THROW_AWAY
 
 _MAX_PARAMETERS = 500
@@ -23,6 +23,8 @@ class Change(msgspec.Struct, frozen=True, array_like=True, gc=False):
     """The tist of the next snapshot that covers the file, if this one is a back-fill."""
     following_missing: bool
     """That snapshot lacks the file."""
+    restated: Sighting | None = None
+    """What that snapshot takes over from one that is being taken out."""
 
 
 _encode = msgspec.msgpack.Encoder().encode

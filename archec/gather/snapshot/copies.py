@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from archec.gather.snapshot.changes import Change
 from archec.gather.snapshot.shards import Row
 from archec.index.documents import Tobi
-from archec.model.events import Copy, Member, Remarked
+from archec.model.events import Copy, Member, Remarked, Sighting
 from archec.model.timeline import at, by_tist, needs_restating
 from archec.tists import NEVER
 
@@ -62,6 +62,40 @@ def observe(
     if result.added and len(msgspec.msgpack.encode((kept, result.added))) > MAX_RECORD:
         return Observed(handle, tobi, kept, evidence=evidence, too_large=True)
     return result
+
+
+def observe_removal(
+    tobi: Tobi,
+    source: str,
+    tist: int,
+    changes: Mapping[str, Change],
+    sightings: Mapping[str, Sequence[Sighting]],
+) -> Observed:
+    """Take the copies of one snapshot from a handle, and hand on those that the next one shared."""
+    removed = [c for c in tobi.copies if c.tist == tist and c.file.startswith(source + ":")]
+    result = Observed(tobi.id, tobi, kept=[copy for copy in tobi.copies if copy not in removed])
+    timelines = by_file(result.kept)
+    for copy in removed:
+        timeline, change = timelines.get(copy.file, []), changes.get(copy.file)
+        previous = at(timeline, tist)
+        is_news = (previous.sha256 if previous else "") != copy.sha256
+        if change and is_news and needs_restating(timeline, tist, change.following):
+            result.added.append(restated(copy, copy.file, change))
+    # The removed snapshot's file times are no evidence any more, so all is looked at again.
+    for file, timeline in by_file(result.copies).items():
+        remaining = list(sightings.get(file, ()))
+        if change := changes.get(file):
+            remaining = [s for s in (*remaining, change.restated) if s and s.tist != tist]
+        for sighting in remaining:
+            if (then := at(timeline, sighting.tist)) and then.sha256:
+                result.evidence = min(result.evidence, _mtime_of(then, sighting))
+    return result
+
+
+def _mtime_of(copy: Copy, sighting: Sighting) -> int:
+    """The time of the file that had this copy, as far as that can be told."""
+    members = [m for m in sighting.members if m.object == copy.object] or sighting.members
+    return min((member.mtime or NEVER for member in members), default=NEVER)
 
 
 def by_file(copies: Sequence[Copy]) -> dict[str, list[Copy]]:

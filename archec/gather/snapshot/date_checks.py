@@ -2,7 +2,6 @@
 
 import calendar
 from collections import Counter
-from collections.abc import Sequence
 
 from archec import tists
 from archec.gather.snapshot.loss_guard import live_before
@@ -19,9 +18,9 @@ _COPY_DAYS = 2
 _SPREAD_DAYS = 30
 
 
-def contradiction(taken: Taken, snapshots: Sequence[Snapshot], now: int) -> str:
-    """The alert for a snapshot whose date is doubtful, or "". `snapshots` are its source's."""
-    new = taken.snapshot
+def contradiction(taken: Taken, now: int, is_dry_run: bool) -> str:
+    """The alert for a snapshot whose date is doubtful, or ""."""
+    new, snapshots = taken.snapshot, taken.timeline
     position = snapshots.index(new)
     templates = live_before(snapshots)[position] + new.counts.new - new.counts.lost
     twins = [s for s in snapshots if s.sha256 == new.sha256 and s.tist != new.tist]
@@ -32,9 +31,13 @@ def contradiction(taken: Taken, snapshots: Sequence[Snapshot], now: int) -> str:
     ]
     if not any(evidence):
         return ""
+    doubt = f"as of {tists.show(new.tist)}, but {', and '.join(filter(None, evidence))}"
+    if is_dry_run:
+        return (
+            f"{new.origin} would be loaded {doubt}. If the date is wrong, give another with --date."
+        )
     message = (
-        f"{new.origin} was loaded as of {tists.show(new.tist)}, but "
-        f"{', and '.join(filter(None, evidence))}. If the date is wrong, run "
+        f"{new.origin} was loaded {doubt}. If the date is wrong, run "
         f"`{_retract(new)}`, and gather the tarball again with the right --date."
     )
     if twins:

@@ -88,7 +88,8 @@ def _note_tarball(writer: Writer, workers: Workers, tarball: Tarball, options: O
 def _check_contents(writer: Writer, taken: pipeline.Taken) -> None:
     """Alert if the date looks wrong. The good snapshot after it is then not blamed."""
     report, new = writer.report, taken.snapshot
-    if alert := date_checks.contradiction(taken, taken.timeline, writer.run.tist):
+    alert = date_checks.contradiction(taken, writer.run.tist, writer.store.is_sandbox)
+    if alert:
         report.alert(alert, urgent=True)
         for source, tist in report.judged:
             if source == new.source and tist > new.tist:

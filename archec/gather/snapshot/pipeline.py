@@ -83,10 +83,19 @@ def take(
     )
 
 
-def amend(writer: Writer, workers: Workers, snapshot: Snapshot) -> None:
+def put_back(writer: Writer, workers: Workers, tree: Tree, snapshot: Snapshot, run: int) -> None:
+    """Journal again a snapshot that `run` loaded and that was taken out. It keeps its scope."""
+    with working(writer, workers, snapshot) as work:
+        inventory = Scanner(writer, work.job, work.tasks, work.shuffle, work.db).scan(tree, True)
+        inventory.note_missing(scope.files_in(writer.index, snapshot.source, snapshot.scope))
+        note_sightings(writer, work.job, snapshot.scope, inventory, work.tasks, work.shuffle)
+        _bring_into_force(work, snapshot, restores=run)
+
+
+def amend(writer: Writer, workers: Workers, snapshot: Snapshot, restores: int = 0) -> None:
     """Apply a narrower scope, or a verdict on its losses, to a snapshot that is in."""
     with working(writer, workers, snapshot) as work:
-        _bring_into_force(work, snapshot)
+        _bring_into_force(work, snapshot, restores)
 
 
 def index(writer: Writer) -> None:
@@ -176,12 +185,18 @@ def _prepare(work: Work, shard: Shard, before: Snapshots) -> int:
     """Hand over what the index has of a shard's handles, and return the shard's size with it."""
     handles = (key.handle for key in shard.read(Key)) if before.all else ()
     tobis = work.writer.index.tobis.many(handles)
-    templates.write_prior(work.job, shard, Prior(tobis))
+    ids = (
+        (copy.file for tobi in tobis.values() for copy in tobi.copies) if work.job.removing else ()
+    )
+    sightings = {id: file.sightings for id, file in work.writer.index.files.many(ids).items()}
+    templates.write_prior(work.job, shard, Prior(tobis=tobis, sightings=sightings))
     work.writer.check()
     return shard.size + len(tobis) * _DOCUMENT_SIZE
 
 
-def _bring_into_force(work: Work, snapshot: Snapshot) -> tuple[Snapshot, list[Snapshot]]:
+def _bring_into_force(
+    work: Work, snapshot: Snapshot, restores: int = 0
+) -> tuple[Snapshot, list[Snapshot]]:
     """Reduce, and write the last line. Returns the snapshot as judged, and all of its source."""
     writer, before = work.writer, work.writer.index.snapshots()
     old = before.of(snapshot.source)
@@ -189,7 +204,7 @@ def _bring_into_force(work: Work, snapshot: Snapshot) -> tuple[Snapshot, list[Sn
     (taken,) = (s for s in counted if s.tist == snapshot.tist)
     unchanged = set(old)
     others = [s for s in counted if s is not taken and s not in unchanged]
-    writer.record(SnapshotRead(work.start, (taken, *others)))
+    writer.record(SnapshotRead(work.start, (taken, *others), restores=restores))
     writer.write()
     writer.report.snapshots.append(taken.tist)
     report_guards(writer, old, counted, taken.tist)

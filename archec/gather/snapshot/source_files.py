@@ -36,6 +36,8 @@ class Job:
     tist: int
     folder: Path
     """For the snapshot's working files."""
+    removing: bool = False
+    """The snapshot is being taken out, not put in."""
 
     @property
     def abandoned(self) -> Path:

@@ -9,13 +9,14 @@ import msgspec
 
 from archec.errors import StoreError
 from archec.gather.snapshot import changes
-from archec.gather.snapshot.copies import Observed, observe
+from archec.gather.snapshot.copies import Observed, observe, observe_removal
 from archec.gather.snapshot.loss_guard import Differences, Recount
 from archec.gather.snapshot.shards import Row, Shard
 from archec.gather.snapshot.source_files import Job, read_stored
 from archec.index.documents import Tobi
-from archec.model.events import AnyEvent, Copy, State, TobiSeen
+from archec.model.events import AnyEvent, Copy, Sighting, State, TobiSeen, Unnamed
 from archec.model.records import Template
+from archec.model.testimony import deposit_id
 from archec.model.timeline import Life, Snapshots
 from archec.store import names
 from archec.store.object_batch import Content, Occupancy
@@ -26,6 +27,8 @@ class Prior(msgspec.Struct, frozen=True):
     """What the index has of a shard's handles. Workers do not speak to MongoDB themselves."""
 
     tobis: dict[str, Tobi] = {}
+    sightings: dict[str, tuple[Sighting, ...]] = {}
+    """Of their source files, when a snapshot is being taken out."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,8 @@ def reduce_shard(task: Reduction, intent: Path) -> Reduced:
         events += observed.losers
         if event := _event(job, observed, life, states):
             events.append(event)
+        if job.removing and (urls := _urls_named_no_more(observed, life)):
+            events.append(Unnamed(urls))
     return Reduced(
         placed=batch.placed(events),
         differences=recount.differences,
@@ -90,12 +95,28 @@ def reduce_shard(task: Reduction, intent: Path) -> Reduced:
 def _observe(task: Reduction) -> Iterator[Observed]:
     job, rows = task.job, task.shard.read(Row)
     prior = msgspec.msgpack.decode(_prior_file(job, task.shard).read_bytes(), type=Prior)
-    changed = changes.read(job.folder, {row.file for row in rows if row.file})
+    changed = changes.read(
+        job.folder, {row.file for row in rows if row.file} | prior.sightings.keys()
+    )
     by_handle: dict[str, list[Row]] = {}
     for row in rows:
         by_handle.setdefault(row.handle, []).append(row)
     for handle in sorted(by_handle):
-        yield observe(handle, prior.tobis.get(handle), by_handle[handle], changed, job.tist)
+        tobi = prior.tobis.get(handle)
+        if not job.removing:
+            yield observe(handle, tobi, by_handle[handle], changed, job.tist)
+        elif tobi:
+            yield observe_removal(tobi, job.source, job.tist, changed, prior.sightings)
+
+
+def _urls_named_no_more(observed: Observed, life: Life) -> tuple[str, ...]:
+    """The URLs that a handle named only in the snapshot that is taken out."""
+    before = (
+        {r.url for copy in observed.tobi.copies for r in copy.refipos} if observed.tobi else set()
+    )
+    after = {refipo.url for copy in observed.copies for refipo in copy.refipos}
+    deposit = () if life.versions else (deposit_id(observed.handle),)
+    return *sorted(before - after), *deposit
 
 
 def _prior_file(job: Job, shard: Shard) -> Path:
@@ -114,6 +135,12 @@ def _store_versions(
             states[observed.handle, tist] = old
         else:
             new.append((observed, tist, copy))
+    if job.store.is_sandbox:
+        # A dry run reads no template back, so it saves writing them.
+        return states | {
+            (observed.handle, tist): State(tist, "unwritten", copy.sha256, copy.md5, copy.text)
+            for observed, tist, copy in new
+        }
     folds_case = Occupancy(job.store).folds_case
 
     def keep(versions: Sequence[_Version]) -> list[_Version]:
@@ -169,9 +196,10 @@ def _event(
     job: Job, observed: Observed, life: Life, stored: dict[tuple[str, int], State]
 ) -> TobiSeen | None:
     """The journal line for one handle, or None if the index has all that it would say."""
-    if not life.versions:
-        return None
     handle, tobi, since = observed.handle, observed.tobi, job.tist
+    without = job.source if tobi and len(observed.kept) < len(tobi.copies) else ""
+    if not life.versions:
+        return TobiSeen(handle=handle, since=since, found=0, without=without) if without else None
     states = tuple(
         [stored[handle, t] if copy else State(t) for t, copy in life.versions if t >= since]
     )
@@ -179,7 +207,7 @@ def _event(
     found = min(life.versions[0][0], observed.evidence)
     if (
         tobi
-        and not observed.added
+        and not (observed.added or without)
         and (found, life.settled) == (tobi.found, tobi.settled)
         and states == tuple(s for s in tobi.states if s.tist >= since)
         and strays == tuple(s for s in tobi.strays if s.tist >= since)
@@ -195,4 +223,5 @@ def _event(
         strays=strays,
         settled=life.settled,
         renewed=bool(last and states and not (tobi and tobi.states[-1].text == last.text)),
+        without=without,
     )

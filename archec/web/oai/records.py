@@ -52,7 +52,8 @@ def resumption(arguments: dict[str, str], state: object) -> str:
 
 
 def find(context: RequestContext, identifier: str) -> Tobi:
-    tobi = context.reader.index.tobis.get(a.handle_of(identifier))
+    index, handle = context.reader.index, a.handle_of(identifier)
+    tobi = index.tobis.get(handle) or index.vanished.get(handle)
     if tobi is None or context.withheld.above(tobi.id):
         raise OaiError("idDoesNotExist", "No record has this identifier. Give oai: and a handle.")
     return tobi
@@ -80,7 +81,9 @@ def _cursor(arguments: dict[str, str], stamps: Datestamps) -> Cursor:
 def _following(context: RequestContext, cursor: Cursor) -> Iterator[Tobi]:
     """List the templates after the cursor that are not withheld."""
     index, after = context.reader.index, (cursor.learnt, cursor.handle)
-    while tobis := page_queries.learnt_after(index, after, PAGE + 1, cursor.until, cursor.set):
+    while tobis := page_queries.learnt_after(
+        index, after, PAGE + 1, cursor.until, cursor.set, vanished=True
+    ):
         yield from (tobi for tobi in tobis if not context.withheld.above(tobi.id))
         last = tobis[-1]
         above = context.withheld.above(last.id)
