@@ -14,11 +14,11 @@ if TYPE_CHECKING:
 
 
 @click.command("verify")
+@click.argument("bucket", required=False, metavar="[s3://BUCKET/PREFIX]")
 @click.option(
     "--repair-from",
-    type=common.PATH,
-    metavar="STORE",
-    help="Replace what is damaged or missing from this copy of the store.",
+    metavar="REPLICA",
+    help="Replace what is damaged or missing from this folder or s3://BUCKET/PREFIX.",
 )
 @click.option(
     "--seal",
@@ -31,16 +31,26 @@ if TYPE_CHECKING:
 @common.quiet
 @common.as_json
 @common.conf
-def command(quiet: bool, as_json: bool, conf: Path | None, **options: Any) -> None:
+def command(
+    bucket: str | None, quiet: bool, as_json: bool, conf: Path | None, **options: Any
+) -> None:
     """Check the store against its hashes, and repair it.
 
     Checks the journal's chain, every file and symlink, and the index, and looks for stray files.
     With --max-duration, what was unchecked the longest goes first. Exits 3 if damage is left.
+
+    Given a replica in a bucket, it reads that back instead.
     """
+    if bucket is None and str(conf).lower().startswith("s3:/"):  # As a folder replica is named.
+        bucket, conf = str(conf), None
     display = Display(quiet)
-    with common.stop_on_signal() as stop, common.opened(conf, display, log=True) as archive:
-        summary = archive.verify(stop=stop, **options)
-        metrics.write_audit(archive, summary)
+    with (
+        common.stop_on_signal() as stop,
+        common.opened(conf, display, log=True, index=not bucket) as archive,
+    ):
+        summary = archive.verify(replica=bucket, stop=stop, **options)
+        if bucket is None:
+            metrics.write_audit(archive, summary)
         display.log_result(summary.attention, _facts(summary))
     if as_json:
         output.say(output.to_json(summary))

@@ -71,3 +71,10 @@ def test_slices_go_on_from_each_other_until_all_was_read(held, filled):
     slices = [held.archive.verify(replica=filled.url, max_duration=0) for _ in range(3)]
     assert [bool(s.problems) for s in slices] == [False, False, True]
     assert not any(s.complete for s in slices)
+
+
+def test_the_command_audits_a_bucket_and_checks_a_published_seal(held, filled):
+    seal = held.json("verify", filled.url)["seal"]
+    assert seal == held.archive.verify().seal
+    assert "Problems      none" in held.run("verify", "--conf", filled.url, "--seal", seal).stdout
+    assert "no journal" in held.run("verify", filled.url, "--seal", "0" * 64, code=3).stdout
