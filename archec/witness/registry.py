@@ -1,28 +1,26 @@
 """Judging a witness's captures as a live fetch would, and journalling them at their own dates."""
 
-import os
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
-from urllib.parse import unquote
+
+from msgspec.structs import replace
 
 from archec import tists
 from archec.fetch import classify
 from archec.fetch.jobs import Body, Job
 from archec.fetch.response import printable
 from archec.index.documents import Fobi
-from archec.model.events import Capture, State, Testified
+from archec.model.events import Testified
 from archec.model.media import Media
 from archec.model.outcomes import Hop, Outcome
 from archec.model.testimony import MAX_TESTIMONIES, MAX_WITNESS_LENGTH
 from archec.model.witnessed_links import MAX_HANDLES
 from archec.query.reader import Reader
 from archec.runs.writer import Writer
-from archec.store import names
-from archec.store.object_batch import Content
 from archec.witness import leads
 from archec.witness.leads import Lead
+from archec.witness.objects import ObjectBatch
 
 # Two clocks never quite agree, and a run that follows another at once is dated a second ahead.
 _CLOCK_SLACK = 60
@@ -78,6 +76,15 @@ class Ruling:
         return self.fate in (Fate.TAKEN, Fate.KNOWN)
 
 
+@dataclass(frozen=True)
+class _Finding:
+    """What reading a body showed, before anything of its batch is stored."""
+
+    verdict: classify.Verdict
+    match: leads.Match | None
+    searches: Sequence[tuple[Lead, ...]]
+
+
 def judge(testimony: Testimony, format: str = "") -> classify.Verdict:
     """Judge a body by itself. What it may displace is for the timeline to say, in any order."""
     assert testimony.body
@@ -98,37 +105,30 @@ class Registry:
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
         self._reader = Reader(writer.store, writer.index)
-        self._held: dict[str, str] = {}
-        """By SHA-256, where the open batch's bytes are held."""
-        self._moved: set[str] = set()
         self._seen: set[tuple[str, int, str]] = set()
         self._date_warnings = 0
 
     def take(self, testimonies: Sequence[Testimony]) -> list[Ruling]:
         """Judge, store, journal and index a batch. Returns a ruling for each testimony."""
         writer = self._writer
-        bodies = {each.body.path: each.body.sha256 for each in testimonies if each.body}
         fobis = writer.index.fobis.many(each.url for each in testimonies)
-        held = writer.index.objects.many(bodies.values())
-        self._held = {sha256: entry.path for sha256, entry in held.items()}
+        objects = ObjectBatch(writer, (each.body for each in testimonies if each.body))
         # All are read before any is stored, since storing may take a shared file away.
         findings = [self._examine(each, fobis.get(each.url)) for each in testimonies]
         rulings = []
         for testimony, found in zip(testimonies, findings, strict=True):
             if isinstance(found, _Finding):
-                found = self._record(testimony, fobis.get(testimony.url), found)
+                found = self._record(testimony, fobis.get(testimony.url), found, objects)
             if found.reason:
                 when = tists.iso(testimony.tist)
                 writer.report.progress.detail(f"{testimony.url} of {when}: {found.reason}")
             rulings.append(found)
         writer.commit()
-        for path in bodies.keys() - self._moved:
-            with suppress(FileNotFoundError):
-                os.unlink(path)
-        self._moved, self._seen = set(), set()
+        objects.discard_unused()
+        self._seen.clear()
         return rulings
 
-    def _examine(self, testimony: Testimony, fobi: Fobi | None) -> "Ruling | _Finding":
+    def _examine(self, testimony: Testimony, fobi: Fobi | None) -> Ruling | _Finding:
         """Find out what is to be journalled, or give the ruling if nothing is."""
         hop, body, lead = testimony.hops[-1], testimony.body, testimony.lead
         latest = max(tists.now() + _CLOCK_SLACK, self._writer.run.tist)
@@ -162,13 +162,21 @@ class Registry:
             report.progress.warn(f"{testimony.url} of {tists.iso(testimony.tist)}: {reason}.")
         return Ruling(Fate.MISDATED, reason)
 
-    def _record(self, testimony: Testimony, fobi: Fobi | None, finding: "_Finding") -> Ruling:
+    def _record(
+        self, testimony: Testimony, fobi: Fobi | None, finding: _Finding, objects: ObjectBatch
+    ) -> Ruling:
         verdict, lead, body = finding.verdict, testimony.lead, testimony.body
         assert body
         if lead and finding.match and not lead.declared:
             self._link(lead, _name(testimony), finding.match.handles)
         is_sound = verdict.outcome is Outcome.OK
-        doubt = testimony.doubt or (finding.match.doubt if finding.match else "")
+        capture = suspect = None
+        if is_sound:
+            doubt = testimony.doubt or (finding.match.doubt if finding.match else "")
+            capture = objects.put_capture(testimony.url, testimony.tist, testimony.hops, body)
+            capture = replace(capture, witness=_name(testimony), doubt=doubt)
+        elif body.size:
+            suspect = objects.put_suspect(testimony.url, testimony.tist, body)
         self._writer.record(
             Testified(
                 url=testimony.url,
@@ -176,10 +184,10 @@ class Registry:
                 witness=_name(testimony),
                 outcome=verdict.outcome,
                 reason=verdict.reason,
-                capture=self._capture(testimony, body, doubt) if is_sound else None,
+                capture=capture,
                 hops=testimony.hops,
                 parent=lead.page if lead else "",
-                suspect=self._suspect(testimony, body) if body.size and not is_sound else None,
+                suspect=suspect,
             )
         )
         if not is_sound:
@@ -216,57 +224,6 @@ class Registry:
                 handles=handles[:MAX_HANDLES],
             )
         )
-
-    def _capture(self, testimony: Testimony, body: Body, doubt: str) -> Capture:
-        """Store a capture under its own tist, although its bytes may be held already.
-
-        Whether it is a version of its own can change with the next testimony or retraction.
-        """
-        folder = names.directory(testimony.tist)
-        *before, last = testimony.url, *(hop.url for hop in testimony.hops)
-        path = self._put(folder, [last, testimony.url], body)
-        target = path.rpartition("/")[2]
-        for url in before:
-            if url.removesuffix("/") != last.removesuffix("/") and names.name(url) != target:
-                self._writer.run.staging.symlink(f"{folder}/{names.name(url)}", target)
-        return Capture(
-            tist=testimony.tist,
-            fetched=testimony.tist,
-            path=path,
-            sha256=body.sha256,
-            md5=body.md5,
-            size=body.size,
-            media=body.media,
-            name=unquote(last.partition("?")[0].rpartition("/")[2])[-100:],
-            witness=_name(testimony),
-            doubt=doubt,
-        )
-
-    def _suspect(self, testimony: Testimony, body: Body) -> State:
-        folder = f"{names.directory(testimony.tist)}/{names.SUSPECT}"
-        path = self._put(folder, [testimony.url], body)
-        return State(tist=testimony.tist, path=path, sha256=body.sha256, md5=body.md5)
-
-    def _put(self, folder: str, urls: Sequence[str], body: Body) -> str:
-        staging = self._writer.run.staging
-        # A shared file is handed over once. Its later uses are links to where it went.
-        file = "" if body.path in self._moved else body.path
-        self._moved.add(body.path)
-        path = staging.put(
-            names.choices(folder, urls, body.sha256, staging.folds_case),
-            Content(sha256=body.sha256, size=body.size, file=file),
-            self._held.get(body.sha256, ""),
-        )
-        assert path
-        self._held[body.sha256] = path
-        return path
-
-
-@dataclass(frozen=True)
-class _Finding:
-    verdict: classify.Verdict
-    match: leads.Match | None
-    searches: Sequence[tuple[Lead, ...]]
 
 
 def _name(testimony: Testimony) -> str:
