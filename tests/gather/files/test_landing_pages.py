@@ -86,6 +86,30 @@ def test_a_page_that_was_never_searched_is_looked_at_the_next_night(
     assert night(2) == []
 
 
+def test_a_declared_file_that_was_held_unchecked_is_checked_with_its_page(
+    folder, server, publish, night, monkeypatch
+):
+    server["/p"] = page(link("/right.pdf"), head=declare("/other.pdf"))
+    server["/q"] = page(link("/right.pdf"), head=declare("/second.pdf"))
+    publish(("/p", TITLE), ("/q", SECOND))
+    with monkeypatch.context() as release_1:
+        release_1.setattr("archec.fetch.fetcher.needs_visit", lambda *_: False)
+        release_1.setattr("archec.gather.files.briefs.needs_look", lambda *_: False)
+        assert night(0) + night(1) == ["/p", "/q", "/other.pdf", "/second.pdf"]
+    assert night(2) == ["/p", "/q", "/right.pdf"]
+    doubtful = folder.json("status", "--list", "doubtful")
+    assert [row["url"] for row in doubtful] == [server.url("/other.pdf")]
+
+
+def test_an_error_page_takes_no_file_from_its_template(folder, server, publish, night):
+    server["/p"] = page(head=declare("/dead.pdf") + declare("/right.pdf"))
+    publish(("/p", TITLE))
+    night(0)
+    server["/p"] = "<html><title>Page not found</title></html>"
+    night(40)
+    assert restored(folder) == {"0": [("held", RIGHT)]}
+
+
 def test_new_rules_bring_back_only_the_pages_without_a_paper(server, publish, night, monkeypatch):
     server["/with"], server["/without"] = page(link("/right.pdf")), page(link("/other.pdf"))
     publish(("/with", TITLE), ("/without", TITLE))
