@@ -51,11 +51,14 @@ def command(quiet: bool, verbose: bool, as_json: bool, conf: Path | None, **opti
 
 def _results(summary: "RecoverSummary") -> list[tuple[str, str]]:
     if not summary.wanted:
-        return [("Asked", "nothing; no URL is due"), ("Stopped", ENDINGS.get(summary.ending, ""))]
+        return [
+            ("Asked for", "nothing; no URL is due"),
+            ("Stopped", ENDINGS.get(summary.ending, "")),
+        ]
     rejected = f", {summary.rejected:,} rejected" if summary.rejected else ""
     failed = f"{show_count(summary.failed, 'question')}; a later run asks again"
     return [
-        ("Asked", f"about {show_count(summary.asked, 'URL')}"),
+        ("Asked for", show_count(summary.asked, "URL")),
         ("Recovered", show_count(summary.recovered, "paper")),
         ("Captures", f"{summary.captures:,} taken{rejected}"),
         ("Excluded", show_count(summary.excluded, "URL") if summary.excluded else ""),
@@ -72,7 +75,7 @@ def _plan(summary: "RecoverSummary") -> list[tuple[str, str]]:
     first = summary.first_urls[:_URLS_PRINTED]
     return [
         ("Dry run", "nothing was asked or written"),
-        ("Would ask", f"about {planned}"),
+        ("Would ask for", planned),
         ("Queries", queries),
         ("Waiting", show_count(summary.postponed, "URL") if summary.postponed else ""),
         *(("" if place else "First", url) for place, url in enumerate(first)),

@@ -21,11 +21,11 @@ _REFUSALS = (
 def worth_trying(job: Job, result: Result) -> Iterator[str]:
     """Yield the forms to try, now that the job's own URL gave `result`."""
     is_missed = result.outcome in _REFUSALS or _is_page(result)
-    if is_missed and (slashed := _with_slashes(job.url)):
+    if is_missed and (slashed := with_slashes(job.url)):
         yield slashed
     if result.outcome is Outcome.NOT_FOUND and job.spaced:
         yield job.spaced
-        if slashed := _with_slashes(job.spaced):
+        if slashed := with_slashes(job.spaced):
             yield slashed
 
 
@@ -39,7 +39,7 @@ def is_better(other: Result, first: Result) -> bool:
     return first.outcome is Outcome.NOT_FOUND and is_open
 
 
-def _with_slashes(url: str) -> str:
+def with_slashes(url: str) -> str:
     """Return a URL as a browser reads it if its path has backslashes, or ""."""
     path, mark, query = url.partition("?")
     return path.replace("%5C", "/") + mark + query if "%5C" in path else ""

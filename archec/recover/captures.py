@@ -4,15 +4,17 @@ import hashlib
 from base64 import b32encode
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 from archec import tists
 from archec.formats import urls
 from archec.model.events import Capture
 from archec.model.media import Media
 from archec.model.outcomes import Hop
-from archec.recover import cdx, replay
+from archec.recover import cdx, listing, replay
 from archec.recover.connection import Connection, QuestionFailed
-from archec.recover.versions import Span
+from archec.recover.identity import file_key
+from archec.recover.versions import History, Span
 from archec.runs.writer import Writer
 from archec.witness import bodies
 from archec.witness.leads import Lead
@@ -42,8 +44,16 @@ class CaptureTaker:
         """By a lead's URL and handles, whether it gave the paper."""
         self._digests: dict[str, str] = {}
         """By SHA-256, the digest that an index would give those bytes."""
+        self._fetched: dict[str, list[int]] = {}
+        """By the key of the file at the end of the redirects, the times of its fetched captures."""
+        self._histories: dict[str, History] = {}
         self.linked: dict[str, Lead] = {}
         """The full texts that the pages link to. Their other versions are still to be sought."""
+
+    def versions(self, history: History, url: str) -> list[Span]:
+        """Choose the spans to `take` from the history of `url`, which is a form of our URL."""
+        self._histories[file_key(url)] = history
+        return history.worth_fetching(url)
 
     def take(self, span: Span) -> None:
         """Take the version that a span of captures has. Raises `QuestionFailed`."""
@@ -80,12 +90,15 @@ class CaptureTaker:
         ruling, failure = None, None
         for row in rows:
             try:
-                memento = replay.fetch(self._connection, row.original, row.timestamp)
+                memento = replay.fetch(
+                    self._connection, row.original, row.timestamp, partial(self._is_repeat, row)
+                )
             except QuestionFailed as error:
                 failure = error
                 continue
             if not memento:
                 continue
+            self._fetched.setdefault(file_key(memento.hops[-1].url), []).append(memento.tist)
             # A digest that does not fit proves nothing. The next row may have the whole file.
             fits = memento.body is not None and _digest(memento.body.path) == row.digest
             ruling = self._testify(self._url, memento, self._lead)
@@ -94,6 +107,16 @@ class CaptureTaker:
         if failure:
             raise failure
         return ruling
+
+    def _is_repeat(self, row: cdx.Row, target: str) -> bool:
+        """Decide whether the redirect in `row` leads to a version that we have just fetched."""
+        key = file_key(target)
+        if key not in self._fetched or row.tist is None:
+            return False
+        if key not in self._histories:
+            self._histories[key] = listing.by_url(self._connection, target)
+        nearest = self._histories[key].nearest(row.tist)
+        return bool(nearest and any(nearest.distance(tist) == 0 for tist in self._fetched[key]))
 
     def _follow(self, ruling: Ruling) -> bool:
         """Follow the links of a page that was just taken. Returns whether one gave a paper."""
@@ -138,7 +161,8 @@ class CaptureTaker:
             )
             (ruling,) = self._registry.take([testimony])
         if ruling.fate is not Fate.KNOWN:
-            report.counts["captures" if ruling.accepted else "rejected"] += 1
+            # Under these names, `archec runs` shows them as it shows a gathering's.
+            report.counts["files_new" if ruling.accepted else "files_failed"] += 1
         return ruling
 
     def _digest_of(self, capture: Capture) -> str:

@@ -21,7 +21,7 @@ _TIME_FORMAT = "%Y%m%d%H%M%S"
 _TIMESTAMP = re.compile(r"[0-9]{4,17}")
 # The URL in the middle may have spaces.
 _LINE = re.compile(r"(\S+) ([0-9]{4,17}) (.+?) (\S+) ([0-9]{1,3}|-) (\S+)(?: [0-9-]+)?")
-_EXCLUDED = re.compile(rb"AccessControlException|Blocked (?:Site|By Robots)|been excluded")
+_EXCLUDED = re.compile(rb"AccessControlException|Blocked (?:Site|By Robots)|excluded")
 
 
 class Excluded(Exception):
@@ -125,7 +125,8 @@ def _query_url(connection: Connection, url: str, as_prefix: bool, resume_key: st
     if resume_key:
         # It comes escaped, and goes back escaped once more.
         parameters["resumeKey"] = resume_key
-    return f"{connection.root}/cdx/search/cdx?{urlencode(parameters, quote_via=quote)}"
+    query = urlencode(parameters, quote_via=quote, errors="replace")
+    return f"{connection.root}/cdx/search/cdx?{query}"
 
 
 def _read(answer: Answer) -> Page:

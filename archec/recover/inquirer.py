@@ -1,9 +1,10 @@
 """Asking one archive about groups of URLs, and journalling each question with its reply."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
+from archec.fetch.other_forms import with_slashes
 from archec.fetch.response import printable
 from archec.model.events import Asked, Reply
 from archec.model.outcomes import Outcome
@@ -11,7 +12,7 @@ from archec.recover import cdx, listing, prefixes
 from archec.recover.captures import CaptureTaker
 from archec.recover.connection import ArchiveClosed, Connection, QuestionFailed
 from archec.recover.plan import Scope
-from archec.recover.versions import History
+from archec.recover.versions import History, Span
 from archec.runs.writer import Writer
 from archec.witness.leads import Lead
 from archec.witness.registry import Registry
@@ -89,37 +90,59 @@ class Inquirer:
         """Take all that the archive has of one URL, and return the record of the question."""
         self._connection.check()
         seen = [] if not last or self._scope.again else list(last.seen)
+        taker = CaptureTaker(self._writer, self._registry, self._connection, url, lead)
         asked = self._question(url)
         try:
-            spans = (history or self._list(url)).worth_fetching(url)
-            self._index_works = True
-            taker = CaptureTaker(self._writer, self._registry, self._connection, url, lead)
-            failure = None
-            for span in (span for span in spans if span.rows[0].timestamp not in seen):
-                # If the run ends here, a version may be held, and the question is still open.
-                self._writer.record(replace(asked, seen=tuple(seen[-MAX_SEEN:])))
-                try:
-                    taker.take(span)
-                    seen.append(span.rows[0].timestamp)
-                except QuestionFailed as error:
-                    # One broken capture must not hide the later ones.
-                    if failure:
-                        raise
-                    failure = error
-                finally:
-                    self._note_links(taker.linked)
-            if failure:
-                raise failure
+            spans = self._find_versions(url, history, taker)
+            self._take_all(asked, spans, taker, seen)
             asked = replace(asked, reply=Reply.CAPTURED if spans else Reply.NOTHING)
         except cdx.Excluded:
             self._index_works = True
             asked = replace(asked, reply=Reply.EXCLUDED)
         except QuestionFailed as error:
             failures = 1 + (last.failures if last else 0)
-            asked = replace(
-                asked, reply=Reply.FAILED, reason=printable(str(error)), failures=failures
-            )
+            reason = printable(str(error))
+            asked = replace(asked, reply=Reply.FAILED, reason=reason, failures=failures)
         return replace(asked, seen=tuple(seen[-MAX_SEEN:]))
+
+    def _find_versions(self, url: str, history: History | None, taker: CaptureTaker) -> list[Span]:
+        """List the versions of a URL or, if it has none, of the form that a browser would ask."""
+        spans = taker.versions(history or self._list(url), url)
+        self._index_works = True
+        fobi = None if spans else self._writer.index.fobis.get(url)
+        for form in filter(None, (with_slashes(url), fobi.spaced) if fobi else ()):
+            spans = spans or taker.versions(self._list(form), form)
+        return spans
+
+    def _take_all(
+        self, question: Asked, spans: Sequence[Span], taker: CaptureTaker, seen: list[str]
+    ) -> None:
+        """Take the spans that are not `seen` yet, and add them there.
+
+        A capture that is broken or excluded must not hide the later ones, so its error is raised
+        only at the end.
+        """
+        failures: list[QuestionFailed] = []
+        excluded = 0
+        # Two spans may start in one second, so this is settled before `seen` grows.
+        for span in [span for span in spans if span.rows[0].timestamp not in seen]:
+            # If the run ends here, a version may be held, and the question is still open.
+            self._writer.record(replace(question, seen=tuple(seen[-MAX_SEEN:])))
+            try:
+                taker.take(span)
+                seen.append(span.rows[0].timestamp)
+            except cdx.Excluded:
+                excluded += 1
+            except QuestionFailed as error:
+                failures.append(error)
+                if len(failures) >= _FAILURES_TO_LEAVE:
+                    break
+            finally:
+                self._note_links(taker.linked)
+        if failures:
+            raise failures[0]
+        if excluded and not seen:
+            raise cdx.Excluded
 
     def _list(self, url: str) -> History:
         try:

@@ -1,13 +1,13 @@
 """A recovery from start to end."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from archec import tists
 from archec.errors import UsageError
-from archec.fetch.jobs import Setup
+from archec.fetch.jobs import NO_CONTACT, Setup
 from archec.fetch.policy.limits import DiskGuard, OutOfSpace
 from archec.model.events import Ending
 from archec.recover import plan
@@ -55,12 +55,9 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Rec
         urls = Plan(db, config, scope)
         wanted = urls.fill(options.only, check)
         allowed = wanted if options.max_files is None else min(wanted, options.max_files)
-        progress.stage("Asking web archives", allowed)
-        with _inquirers(writer, scope, check) as inquirers:
-            for group in urls.groups(allowed):
-                if not any(inquirer.is_open for inquirer in inquirers):
-                    break
-                _ask_about(writer, scope, inquirers, group)
+        if allowed:
+            progress.stage("Asking web archives", allowed)
+            _ask_about_all(writer, scope, urls.groups(allowed), check)
         if allowed < wanted:
             writer.report.ending = Ending.LIMIT
     return _summarize(writer, wanted)
@@ -141,6 +138,18 @@ def _inquirers(writer: Writer, scope: Scope, check: Callable[[], None]) -> Itera
         inquirer.conclude()
 
 
+def _ask_about_all(
+    writer: Writer, scope: Scope, groups: Iterable[Group], check: Callable[[], None]
+) -> None:
+    if not writer.config.contact:
+        writer.report.progress.warn(NO_CONTACT)
+    with _inquirers(writer, scope, check) as inquirers:
+        for group in groups:
+            if not any(inquirer.is_open for inquirer in inquirers):
+                break
+            _ask_about(writer, scope, inquirers, group)
+
+
 def _ask_about(writer: Writer, scope: Scope, inquirers: Sequence[Inquirer], group: Group) -> None:
     """Put a group to each archive in turn. What one gives, the next is not asked for."""
     index, report = writer.index, writer.report
@@ -173,8 +182,8 @@ def _summarize(writer: Writer, wanted: int) -> RecoverSummary:
         asked=counts["asked"],
         recovered=counts["recovered"],
         postponed=wanted - counts["settled"],
-        captures=counts["captures"],
-        rejected=counts["rejected"],
+        captures=counts["files_new"],
+        rejected=counts["files_failed"],
         excluded=counts["excluded"],
         failed=counts["failed"],
         bytes_stored=counts["bytes"],

@@ -8,6 +8,7 @@ redirect with the live web in its `Location`.
 import html
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from archec.fetch import page_redirects
@@ -50,9 +51,15 @@ class Memento:
     """Why the whole file is not there, if it is not."""
 
 
-def fetch(connection: Connection, url: str, timestamp: str) -> Memento | None:
+def fetch(
+    connection: Connection,
+    url: str,
+    timestamp: str,
+    is_repeat: Callable[[str], bool] = lambda _: False,
+) -> Memento | None:
     """Fetch the capture of `url` that is nearest to `timestamp`, or None if there is none.
 
+    A captured redirect is not followed if `is_repeat` says that its target has nothing new.
     Raises `QuestionFailed`, `cdx.Excluded` or `ArchiveClosed`.
     """
     chain: list[Hop] = []
@@ -81,6 +88,8 @@ def fetch(connection: Connection, url: str, timestamp: str) -> Memento | None:
             if answer.body and not (memento and memento.body):
                 os.unlink(answer.body.path)
         if not file_key(target) or connection.excludes(urls.host_of(urls.normalize(target))):
+            return None
+        if is_repeat(target):
             return None
         url, request = target, _replay_url(connection, timestamp, target)
     return None

@@ -1,5 +1,6 @@
 """Choosing which of a URL's captures to fetch: each distinct version, and no error."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -32,6 +33,11 @@ class Span:
     def digest(self) -> str:
         return self.rows[0].digest
 
+    def distance(self, tist: int) -> float:
+        """Return the seconds between a time and the span, which are 0 within it."""
+        start, end = self.rows[0].tist, self.last.tist
+        return math.inf if start is None or end is None else max(start - tist, tist - end, 0)
+
 
 class History:
     """The captures of one file, added in the index's order, in bounded memory."""
@@ -58,6 +64,11 @@ class History:
             latest.media_type = latest.media_type or row.media_type
         if len(spans) > _MAX_SPANS:
             spans[:] = _thinned(spans, pages=_MAX_SPANS // 4, files=_MAX_SPANS // 2)
+
+    def nearest(self, tist: int) -> Span | None:
+        """Return the captures that a replay for this time would come from, redirects aside."""
+        spans = (span for (_, moved), some in self._spans.items() if not moved for span in some)
+        return min(spans, key=lambda span: span.distance(tist), default=None)
 
     def worth_fetching(self, url: str) -> list[Span]:
         """Return the spans to fetch for `url`, oldest first."""

@@ -1,16 +1,19 @@
 """`recover` from end to end, against an archive on loopback."""
 
 import gzip
+import re
 import shutil
 
 import pytest
 
+from archec.cli import recover
 from archec.model.events import Asked
 from archec.recover import cdx, connection
 from tests.support.fetcher import closed_port, landing, page
 from tests.support.folder import paper, read_tree
 from tests.support.http import in_turn, loopback, redirect, reply
 from tests.support.pdfs import pdf
+from tests.support.shared import PROJECT
 from tests.support.web_archive import WebArchive, tist
 
 DEAD = "http://dead.example"
@@ -277,3 +280,41 @@ def test_excluded_host_is_not_sought_in_an_archive(folder, wayback):
 def test_missing_or_wrong_configuration_is_a_usage_error(folder, table, said):
     folder.configure(tables=table and f"[[web_archives]]\n{table}\n")
     assert said in folder.run("recover", code=2).stderr
+
+
+def test_many_redirects_fetch_each_version_of_their_target_once(folder, either):
+    moved, secure = f"{DEAD}/new/a.pdf", URL.replace("http", "https")
+    name(folder, URL, f"{DEAD}/old")
+    for year in ("2006", "2007", "2010", "2011"):
+        either.add(f"{DEAD}/old", year, status=301, headers={"Location": moved})
+        either.add(URL, year, status=301, headers={"Location": secure})
+        either.add(moved, year, FIRST if year < "2008" else SECOND)
+        either.add(secure, f"{year}0602", FIRST)
+    folder.archive.recover()
+    assert versions(folder, f"{DEAD}/old") == [(tist(2006), FIRST), (tist(2010), SECOND)]
+    assert [body for _, body in versions(folder)] == [FIRST]
+    assert sorted(either.replays()) == [moved, moved, secure]
+
+
+def test_broken_or_excluded_capture_hides_no_later_one(folder, wayback):
+    name(folder, URL)
+    wayback.add(URL, "2004", b"1", replay=reply("This URL has been excluded.", 403))
+    wayback.add(URL, "2006", FIRST, replay=reply(status=502))
+    wayback.add(URL, "2009", SECOND)
+    assert (folder.archive.recover().failed, len(versions(folder))) == (1, 1)
+    wayback.records[1].replay = None
+    assert (folder.archive.recover().failed, len(versions(folder))) == (0, 2)
+    assert len(wayback.replays()) == 2
+
+
+def test_url_is_also_sought_as_a_browser_reads_it(folder, wayback):
+    name(folder, f"{DEAD}/wp\\a.pdf", f"{DEAD}/my paper.pdf")
+    wayback.add(URL, "2006", FIRST)
+    wayback.add(f"{DEAD}/my%20paper.pdf", "2006", SECOND)
+    assert folder.archive.recover().recovered == 2
+
+
+def test_nightly_command_is_valid_and_the_same_in_cron_and_systemd():
+    texts = ((PROJECT / "conf" / n).read_text() for n in ("archec.cron", "archec-recover.service"))
+    (line,) = {re.search(r"archec recover (--.*)", text)[1] for text in texts}
+    assert recover.command.make_context("recover", line.split()).params["max_duration"]
