@@ -14,6 +14,7 @@ from pathlib import Path
 
 import archec
 from scripts.benchmarks import (
+    bucket,
     commands,
     fetching,
     growth,
@@ -30,6 +31,7 @@ PARTS = {
     "polite": politeness.run,
     "snapshots": snapshots.run,
     "commands": commands.run,
+    "bucket": bucket.run,
     "tables": tables.run,
     "texts": texts.run,
     "import": imports.run,

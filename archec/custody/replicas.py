@@ -28,7 +28,9 @@ def copy_from(
     source: Place, dest: Place, config: Config, progress: Progress, stop: Stop
 ) -> ReplicateSummary:
     """Copy from a replica, or any store, in place of the working folder's own."""
-    if isinstance(source, Path):
+    if isinstance(source, Path) and isinstance(dest, Path):
+        summary = replicate(Store.open(source), dest, progress, stop, restoring=True)
+    elif isinstance(source, Path):
         summary = _copy(Store.open(source), dest, config, progress, stop)
     elif isinstance(dest, Path):
         summary = rebuild(source, dest, config, progress, stop)

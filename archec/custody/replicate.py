@@ -30,19 +30,24 @@ _QUICKLY_READ = 64 * 2**20
 
 
 def replicate(
-    store: Store, dest: Path, progress: Progress, stop: Callable[[], bool]
+    store: Store, dest: Path, progress: Progress, stop: Callable[[], bool], restoring: bool = False
 ) -> ReplicateSummary:
     """Copy to `dest` the sealed runs that it lacks."""
     if dest.resolve().is_relative_to(store.root.resolve()):
         raise UsageError(f"{dest} is the store itself, or inside it. Name a folder outside it.")
-    replica = open_replica(dest, store.id)
+    replica = open_replica(dest, store.id, restoring)
     with receiving(replica) as (inventory, incoming):
         return _FromFolder(store, replica, inventory, incoming, progress, stop).run()
 
 
-def open_replica(dest: Path, store_id: str) -> Store:
-    """Open the replica at `dest`, or make an empty one."""
+def open_replica(dest: Path, store_id: str, restoring: bool) -> Store:
+    """Open the replica at `dest`, or make an empty one.
+
+    When `restoring` from a replica, `dest` may also be the blank store that `archec init` makes.
+    """
     replica = Store.open_or_make(dest, store_id)
+    if restoring and replica.id != store_id:
+        replica = replica.renamed_if_blank(store_id)
     if replica.id != store_id:
         raise StoreError(f"{dest} is another archive's store. Name a replica or a new folder.")
     return replica

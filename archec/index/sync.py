@@ -36,6 +36,8 @@ def is_level(index: Index, store: Store) -> bool:
 def catch_up(index: Index, store: Store, progress: Progress, pace: Pace | None = None) -> None:
     """Apply all that the index has not read. The caller holds the index's lock."""
     position = position_of(index)
+    if position and position.store != store.id and not position.sequence:
+        position = None  # That store had no run, so its index has nothing to protect.
     # Nobody reads an index that is being built from nothing, or beside the real one.
     has_readers = position is not None and not index.prefix
     if position is None:

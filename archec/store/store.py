@@ -135,6 +135,18 @@ class Store:
             os.rename(temporary, self.root / MARKER)
             disk.sync(self.root)
 
+    def renamed_if_blank(self, id: str) -> "Store":
+        """Give a store that has never held anything another id, so that it can take in a copy."""
+        with self.writing("replicate"):
+            if self.journals() or not set(os.listdir(self.root)) <= OWN_NAMES:
+                return self
+            temporary = self.tmp / MARKER
+            temporary.unlink(missing_ok=True)
+            disk.write_new(temporary, Marker(format=FORMAT, id=id).encode())
+            disk.sync(self.root)
+            os.rename(temporary, self.root / MARKER)
+        return Store(root=self.root, id=id)
+
     def set_aside(self, path: str) -> Path:
         """Move a damaged or unjournalled file out of the way. It is never deleted."""
         target = self.aside(path)

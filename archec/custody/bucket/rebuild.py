@@ -28,7 +28,7 @@ def rebuild(
 ) -> ReplicateSummary:
     """Copy to `dest` the runs in the bucket that it lacks."""
     with open_bucket(address, config) as bucket:
-        replica = open_replica(dest, bucket.store_id)
+        replica = open_replica(dest, bucket.store_id, restoring=True)
         with (
             receiving(replica) as (inventory, incoming),
             open_source(bucket, replica, progress) as source,

@@ -184,6 +184,16 @@ def test_another_history_another_store_and_an_occupied_prefix_are_refused(
     assert filled.keys() == before
 
 
+@pytest.mark.parametrize("kind", ["bucket", "folder"])
+def test_the_blank_store_that_init_makes_takes_the_copy(held, filled, make_folder, kind):
+    new = make_folder()
+    new.run("init")
+    new.run("status")
+    new.run("replicate", "archive", "--from", filled.url if kind == "bucket" else held.store)
+    assert new.json("status")["coverage"]["templates"] == 5
+    assert new.load("2006-01-01", {"abc/1.rdf": paper(1)}).snapshots
+
+
 def test_an_empty_machine_gets_only_the_store(filled, tmp_path):
     (empty := tmp_path / "empty").mkdir()
     out, _, code = run_here(empty, "replicate", "archive", "--from", filled.url, "--json")
