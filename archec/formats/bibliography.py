@@ -28,7 +28,10 @@ class Entry:
 
     def text(self, *names: str) -> str:
         """Get the first of these fields that is there, cleaned."""
-        return next((cleaning.text(self.fields[name]) for name in names if name in self.fields), "")
+        for name in names:
+            if name in self.fields:
+                return cleaning.text(self.fields[name])
+        return ""
 
     def date(self) -> tuple[int, ...]:
         """Work out the work's date from the first field that has one that can be read."""

@@ -5,6 +5,7 @@ Stored templates and their checksums never depend on anything here.
 
 import re
 from datetime import date
+from functools import lru_cache
 from html import unescape
 from html.entities import html5
 
@@ -37,7 +38,12 @@ def text(value: str) -> str:
 
 def date_parts(written: str) -> tuple[int, ...]:
     """Read a date as its year, month and day, or as many of these as can be told for sure."""
-    if numeric := _NUMERIC_DATE.match(written := written.strip()):
+    return _date_parts(written.strip()[:100])
+
+
+@lru_cache(maxsize=4096)
+def _date_parts(written: str) -> tuple[int, ...]:
+    if numeric := _NUMERIC_DATE.match(written):
         year, month, day = (int(part or 0) for part in numeric.groups())
         if not 1 <= month <= 12:
             return (year,)
@@ -48,11 +54,12 @@ def date_parts(written: str) -> tuple[int, ...]:
         return year, month, day
     if not (found := _YEAR.search(written)):
         return ()
-    named = (_MONTH_NUMBERS.get(word) for word in re.findall(r"[a-z]+", written[:100].lower()))
+    named = (_MONTH_NUMBERS.get(word) for word in re.findall(r"[a-z]+", written.lower()))
     number = next(filter(None, named), None)
     return (int(found[0]), number) if number else (int(found[0]),)
 
 
+@lru_cache(maxsize=4096)
 def iso_date(parts: tuple[int, ...]) -> str:
     """Write what `date_parts` gave as 2005, 2005-01 or 2005-01-13."""
     return "-".join([f"{part:02}" for part in parts])

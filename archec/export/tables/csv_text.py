@@ -1,30 +1,30 @@
-"""Turns rows into CSV a batch at a time, which is several times as fast as the `csv` module.
-
-No cell has a line break or a zero byte, so those two can stand for the separators until the end.
-"""
+"""Writes rows as CSV with every cell in quotes, several times as fast as the `csv` module."""
 
 import re
 from collections.abc import Sequence
 
 from archec.formats import emails
 
-_FORMULA = re.compile(r"\0(?=[=+\-@])")
+_FORMULA = re.compile(r'"[=+\-@]')
 
 
-def line(cells: Sequence[str]) -> str:
-    """Join a row for `encode`, hiding any e-mail address. The first cell is a key, and stays."""
-    text = "\0".join(cells)
+def line(cells: Sequence[str], for_spreadsheets: bool) -> str:
+    """Join a row's cells for `encode`, hiding any e-mail address.
+
+    The first cell is a key, and is not hidden. For spreadsheets, a formula gets a leading `'`.
+    """
+    text = '","'.join(cells)
+    # Most rows need nothing more, and one look at the whole row tells that.
     if emails.may_have_one(text):
-        return "\0".join([cells[0], *map(emails.hide, cells[1:])])
-    return text
+        cells = [cells[0], *[cell and emails.hide(cell) for cell in cells[1:]]]
+    elif text.count('"') == 2 * len(cells) - 2 and not _FORMULA.search('"' + text):
+        return text
+    if for_spreadsheets:
+        cells = [f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell for cell in cells]
+    return '","'.join([cell.replace('"', '""') for cell in cells])
 
 
-def encode(lines: Sequence[str], for_spreadsheets: bool) -> bytes:
-    """Write lines with every cell in quotes. For spreadsheets, a formula gets a leading `'`."""
+def encode(lines: Sequence[str]) -> bytes:
     if not lines:
         return b""
-    text = "\0" + "\n\0".join(lines)
-    if for_spreadsheets:
-        text = _FORMULA.sub("\0'", text)
-    data = text[1:].encode(errors="replace").replace(b'"', b'""')
-    return b'"%b"\r\n' % data.replace(b"\n\0", b'"\r\n"').replace(b"\0", b'","')
+    return b'"%b"\r\n' % '"\r\n"'.join(lines).encode(errors="replace")

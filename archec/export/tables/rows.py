@@ -1,6 +1,6 @@
 """Reads a batch of stored templates and makes their rows. Workers run this, without the index."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -15,9 +15,15 @@ from archec.model import timeline
 from archec.model.events import State
 from archec.model.records import archive_of, series_of
 from archec.query.template_texts import Damaged, best_text
-from archec.query.withheld import Withheld
 from archec.store.store import Store
 
+_CLEANED = frozenset(
+    (
+        *("abstract", "keywords", "classification-jel", "creation-date", "revision-date"),
+        *("number", "journal", "book-title", "volume", "issue", "pages", "doi", "language"),
+        "publication-status",
+    )
+)
 _NO_ENTRY = Entry(fields={}, authors=[], editors=[])
 
 
@@ -28,7 +34,8 @@ class Job:
     store: Store
     snapshot: int
     encodings: Mapping[str, str]
-    withheld: Withheld
+    without_withheld: Callable[[str], str] | None
+    """Blanks the withheld records inside a template. It is None while nothing is withheld."""
     for_spreadsheets: bool
 
 
@@ -53,7 +60,7 @@ def make_rows(job: Job, encoded_tobis: bytes) -> Rows:
     for tobi in msgspec.msgpack.decode(encoded_tobis, type=list[Tobi]):
         batch.add(tobi)
     for table, lines in batch.lines.items():
-        batch.rows.text[table] = csv_text.encode(lines, job.for_spreadsheets)
+        batch.rows.text[table] = csv_text.encode(lines)
         batch.rows.counts[table] = len(lines)
     return batch.rows
 
@@ -103,25 +110,49 @@ class _Batch:
                 rest = str(number), *when, title, previous, authors, state.sha256
             else:
                 rest = "", *when, "", title, "", ""
-            self.lines["versions"].append(csv_text.line((tobi.id, kind, incidence, *rest)))
+            self._add("versions", (tobi.id, kind, incidence, *rest))
         return entry, kind, title
 
     def _add_work(self, handle: str, kind: str, title: str, state: State, entry: Entry) -> None:
-        get, text = entry.fields.get, entry.text
-        abstract, keywords, jel = text("abstract"), text("keywords"), text("classification-jel")
-        date, series = entry.date(), series_of(handle)
-        cells = (
-            *(handle, kind, series, title, abstract, keywords, _folded(get("creation-date"))),
-            *(str(date[0]) if date else "", cleaning.iso_date(date), _folded(get("revision-date"))),
-            *(archive_of(handle), text("number"), text("journal", "book-title"), text("volume")),
-            *(text("issue"), text("pages"), cleaning.doi(text("doi")), text("language")),
-            *(text("publication-status"), jel, _raw(get("title"), title)),
-            *(_raw(get("abstract"), abstract), _raw(get("keywords"), keywords), state.sha256),
+        fields, date, series = entry.fields, entry.date(), series_of(handle)
+        # Most works have few of these fields.
+        cleaned = {name: cleaning.text(fields[name]) for name in fields.keys() & _CLEANED}
+        get = cleaned.get
+        abstract, keywords, jel = (
+            get("abstract", ""),
+            get("keywords", ""),
+            get("classification-jel", ""),
         )
-        self.lines["works"].append(csv_text.line(cells))
+        cells = (
+            handle,
+            kind,
+            series,
+            title,
+            abstract,
+            keywords,
+            get("creation-date", ""),
+            str(date[0]) if date else "",
+            cleaning.iso_date(date),
+            get("revision-date", ""),
+            archive_of(handle),
+            get("number", ""),
+            get("journal") or get("book-title", ""),
+            get("volume", ""),
+            get("issue", ""),
+            get("pages", ""),
+            cleaning.doi(cleaned["doi"]) if "doi" in cleaned else "",
+            get("language", ""),
+            get("publication-status", ""),
+            jel,
+            _raw(fields.get("title"), title),
+            _raw(fields.get("abstract"), abstract),
+            _raw(fields.get("keywords"), keywords),
+            state.sha256,
+        )
+        self._add("works", cells)
         self.rows.used_series.add(series)
-        if jel:
-            self.lines["jel"] += [f"{handle}\0{code}" for code in cleaning.jel_codes(jel)]
+        for code in cleaning.jel_codes(jel) if jel else ():
+            self._add("jel", (handle, code))
         position = 0
         for role, people in (("author", entry.authors), ("editor", entry.editors)):
             for person in people:
@@ -133,7 +164,10 @@ class _Batch:
         fields = ("name-first", "name-last", "person", "workplace-name")
         details = [cleaning.text(person[f]) if f in person else "" for f in fields]
         cells = handle, str(position), role, name, *details, _raw(person["name"], name)
-        self.lines["authors"].append(csv_text.line(cells))
+        self._add("authors", cells)
+
+    def _add(self, table: str, cells: Sequence[str]) -> None:
+        self.lines[table].append(csv_text.line(cells, self._job.for_spreadsheets))
 
     def _read(self, tobi: Tobi, state: State) -> Entry:
         job = self._job
@@ -142,18 +176,14 @@ class _Batch:
         except Damaged as error:
             self.rows.failures.append(f"the rows of {tobi.id} have empty cells: {error}")
             return _NO_ENTRY
-        return bibliography.read(job.withheld.taken_from(text))
-
-
-def _folded(written: str | None) -> str:
-    return " ".join(written.split()) if written else ""
+        return bibliography.read(job.without_withheld(text) if job.without_withheld else text)
 
 
 def _raw(written: str | None, cleaned: str) -> str:
     """Give a value as it was written, if cleaning mended something in it."""
     if not written or (written.isascii() and "&" not in written):
         return ""
-    return folded if (folded := _folded(written)) != cleaned else ""
+    return folded if (folded := " ".join(written.split())) != cleaned else ""
 
 
 @lru_cache(maxsize=4096)

@@ -3,7 +3,7 @@
 import codecs
 import sqlite3
 from collections import Counter, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -129,11 +129,12 @@ class _Writer:
         self.templates = self.damaged = 0
         self._reader, self._selection, self._workers = reader, selection, workers
         self._db, self._stack, self._progress = db, stack, progress
+        handles = selection.withheld.handles
         self._job = Job(
             store=reader.store,
             snapshot=selection.moment.snapshot,
             encodings=reader.encodings,
-            withheld=Withheld(handles=selection.withheld.handles),
+            without_withheld=Withheld(handles=handles).taken_from if handles else None,
             for_spreadsheets=for_spreadsheets,
         )
         self._pool: Executor | None = None
@@ -148,12 +149,12 @@ class _Writer:
     def write_all(self) -> None:
         for tobis in self._selection.tobis():
             self._submit(tobis)
-            self._write("files", self._file_lines(tobis))
+            self._write("files", self._file_rows(tobis))
             self._progress.advance(len(tobis))
         while self._running:
             self._take(self._running.popleft().result())
         for batch in batched(self._db.execute("SELECT handle, cells FROM series")):
-            self._write("series", [self._series_line(*row) for row in batch])
+            self._write("series", [self._series_row(*row) for row in batch])
 
     def _submit(self, tobis: list[Tobi]) -> None:
         """Have a batch's rows made: by workers if there are many templates, and else here."""
@@ -179,13 +180,15 @@ class _Writer:
         for message in rows.failures:
             self._fail(message)
 
-    def _write(self, table: str, lines: Sequence[str]) -> None:
-        self._open[table].write(csv_text.encode(lines, self._job.for_spreadsheets))
+    def _write(self, table: str, rows: Sequence[Sequence[str]]) -> None:
+        lines = [csv_text.line(cells, self._job.for_spreadsheets) for cells in rows]
+        self._open[table].write(csv_text.encode(lines))
         self.counts[table] += len(lines)
 
-    def _file_lines(self, tobis: Iterable[Tobi]) -> list[str]:
-        by_handle, lines = {tobi.id: tobi for tobi in tobis}, []
-        for work in self._selection.live_works(list(by_handle.values())):
+    def _file_rows(self, tobis: list[Tobi]) -> list[tuple[str, ...]]:
+        by_handle = {tobi.id: tobi for tobi in tobis}
+        rows: list[tuple[str, ...]] = []
+        for work in self._selection.live_works(tobis):
             assert work.state
             self.templates += 1
             copy = by_handle[work.handle].copy_of(work.state)
@@ -204,12 +207,10 @@ class _Writer:
                         held.sha256,
                         " ".join(held.witness.split()),
                     )
-                lines.append(
-                    csv_text.line((work.handle, item.url, item.standing, *declared, *version))
-                )
-        return lines
+                rows.append((work.handle, item.url, item.standing, *declared, *version))
+        return rows
 
-    def _series_line(self, handle: str, joined_cells: str | None) -> str:
+    def _series_row(self, handle: str, joined_cells: str | None) -> tuple[str, ...]:
         """Make a series' row. What the selection did not have is looked up now."""
         cells = (
             series_cells(self._entry(handle)) if joined_cells is None else joined_cells.split("\n")
@@ -219,14 +220,14 @@ class _Writer:
         if row is None:
             row = (self._entry(archive).text("name"),)
             self._db.execute("INSERT INTO archives VALUES (?, ?)", [archive, *row])
-        return csv_text.line((handle, *cells, archive, *row))
+        return (handle, *cells, archive, *row)
 
     def _entry(self, handle: str) -> bibliography.Entry:
         """Read a template's last version up to the snapshot. Without one, it has no fields."""
         tobi, text = self._reader.index.tobis.get(handle), ""
         if tobi and (state := tobi.version_at(self._job.snapshot)):
             try:
-                text = self._job.withheld.taken_from(self._reader.template(tobi, state))
+                text = self._selection.withheld.taken_from(self._reader.template(tobi, state))
             except Damaged as error:
                 self._fail(f"the row of {handle} has empty cells: {error}")
         return bibliography.read(text)
