@@ -157,6 +157,10 @@ def test_every_platform_has_a_test():
         ),
         (link("/f", "Скачать статью"), "/f"),
         (link("/f", TITLE), "/f"),
+        (link("/f", "No. 12 (1.2 MB)"), "/f"),
+        (link("/f", "Lire le document"), "/f"),
+        (f"The paper is {link('/f', 'here')} (PDF).", "/f"),
+        ('<form action="/download"><input type=hidden name=id value=4></form>', "/download?id=4"),
         (link("/getfile.php?id=4"), "/getfile.php?id=4"),
         ("""<button onclick="window.open('/f')">Download</button>""", "/f"),
         ('<div data-file="/f.pdf"></div>', "/f.pdf"),
@@ -193,6 +197,8 @@ def test_a_viewer_or_a_link_in_the_text_is_a_guess(markup, paper):
         link("mailto:a@a.example?subject=f.pdf", "PDF"),
         link("file:///f.pdf", "PDF"),
         link("#pdf", "PDF"),
+        f"Our staff is listed {link('/staff', 'here')}.",
+        '<form method="post" action="/download"></form>',
         '<iframe src="https://www.youtube.com/embed/1"></iframe>',
         f"<!-- {link('/f.pdf')} -->",
     ],
@@ -204,6 +210,12 @@ def test_what_is_not_the_paper_is_no_candidate(markup):
 
 def test_a_link_that_names_its_file_may_be_a_viewer_or_the_download():
     assert set(urls(link("/view.php?file=/f.pdf"))) == {"/f.pdf", "/view.php?file=/f.pdf"}
+
+
+def test_a_link_that_says_full_text_goes_before_a_sites_other_pdfs():
+    page = f"<nav>{DECOYS}</nav><h1>{TITLE}</h1>{'Abstract. ' * 80}{link('/f', 'Texto completo')}"
+    assert candidates(read_outline(page.encode(), SITE + "/p"), TITLE)[0].url == f"{SITE}/f"
+    assert urls(link("/f", "Texto completo") + DECOYS)[0] == "/f"
 
 
 def test_a_reference_list_ends():

@@ -21,6 +21,7 @@ class Evidence:
     def __init__(self, outline: Outline, title: str) -> None:
         self._title = titles.squash(title)
         self._title_words = {word for word in titles.words(title) if len(word) > 3}
+        self._letters = outline.letters
         self._site = _site(outline.url)
         dois = (value for name, value in outline.metas if name.endswith(("doi", "dc.identifier")))
         self._identifiers = _identifiers(" ".join([_path(outline.url), *islice(dois, 5)]))
@@ -28,13 +29,14 @@ class Evidence:
 
     def promises(self, anchor: Anchor) -> bool:
         """Tell whether anything about a link suggests a full text."""
-        path, said = _path(anchor.url), f"{anchor.text} {anchor.hints}".strip()
+        path, said = _path(anchor.url), self._said(anchor)
         return bool(
             rules.PDF_IN_URL.search(path)
             or rules.FILE_IN_URL.search(anchor.url[:2000])
             or rules.SAYS_PDF.search(f"{said} {anchor.styles}")
             or rules.SAYS_FULL_TEXT.search(said)
             or rules.SAYS_DOWNLOAD.search(said)
+            or rules.SAYS_DOCUMENT.search(said)
             or self._is_the_title(anchor.block)
         )
 
@@ -60,15 +62,16 @@ class Evidence:
 
     def weigh(self, anchor: Anchor, url: str) -> float:
         """Score a link. Its `url` may differ from the anchor's, by a platform's rule."""
-        said = f"{anchor.text} {anchor.hints}".strip()
+        said = self._said(anchor)
         is_pdf = rules.PDF_IN_URL.search(_path(url)) or rules.SAYS_PDF.search(said)
         return (
             self.weigh_url(url)
-            + 40 * bool(rules.SAYS_PDF.search(said))
+            + 60 * bool(rules.SAYS_PDF.search(said))
             + 15 * bool(rules.SAYS_PDF.search(anchor.styles))
-            + 20 * bool(rules.SAYS_FULL_TEXT.search(said))
-            + 20 * bool(rules.SAYS_DOWNLOAD.search(said))
-            - 60 * bool(re.search(r"\b(?:html|xml|epub)\b", said, re.IGNORECASE))
+            + 80 * bool(rules.SAYS_FULL_TEXT.search(said))
+            + 50 * bool(rules.SAYS_DOWNLOAD.search(said))
+            + 30 * bool(rules.SAYS_DOCUMENT.search(said))
+            - 100 * bool(re.search(r"\b(?:html|xml|epub)\b", said, re.IGNORECASE))
             - 60 * anchor.block.is_margin
             + self._nearness(anchor.block) * (1 if is_pdf else 0.8)
         )
@@ -88,6 +91,14 @@ class Evidence:
             + 60 * (len(shared) >= max(2, len(self._title_words) / 2))
             + 20 * self.is_on_site(url)
         )
+
+    def _said(self, anchor: Anchor) -> str:
+        """Return a link's words. For "download it here (PDF)", those around it count too."""
+        said = f"{anchor.text} {anchor.hints}".strip()
+        if not rules.SAYS_HERE.search(anchor.text):
+            return said
+        start, end = anchor.block.start, anchor.block.end
+        return f"{said} {self._letters[max(0, start - 40) : start]} {self._letters[end : end + 15]}"
 
     def _says(self, words: re.Pattern[str], text: str) -> bool:
         """Look for words that the title lacks: a paper may be about guidelines."""
@@ -112,6 +123,8 @@ class Evidence:
         """
         if self._is_the_title(block):
             return 250
+        if block.is_margin:
+            return 0  # A menu stands just above every title.
         gaps = []
         for start, end in self._spans:
             shared = block

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from urllib.parse import urlencode
 
 from archec.formats import html
 from archec.formats.landing import rules
@@ -185,6 +186,8 @@ class _Builder:
             embedded = tag in _EMBEDS or tag == "param"
             self._anchor = Anchor(url=url, block=self._block, embedded=embedded)
             self._outline.anchors.append(self._anchor)
+        elif self._anchor and tag == "input" and attributes.get("type") == "hidden":
+            self._anchor.url = _with_field(self._anchor.url, attributes)
         if (anchor := self._anchor) and len(anchor.hints) + len(anchor.styles) < 2 * _MAX_WORDS:
             hints = (attributes[key][:_MAX_WORDS] for key in _HINTS if key in attributes)
             anchor.hints = " ".join((anchor.hints, *hints))
@@ -199,6 +202,14 @@ def _clear_marks(block: Block | None) -> None:
         block = block.parent
 
 
+def _with_field(action: str, attributes: Mapping[str, str]) -> str:
+    """Add a form's hidden field to its URL, as a browser does when the button is pressed."""
+    if not attributes.get("name") or len(action) > _MAX_WORDS * 5:
+        return action
+    query = urlencode({attributes["name"]: attributes.get("value", "")}, errors="replace")
+    return f"{action}{'&' if '?' in action else '?'}{query}"
+
+
 def _target(tag: str, attributes: Mapping[str, str]) -> str:
     """Find where an element leads, even if a script is meant to take the reader there."""
     url = attributes.get(_LINKS.get(tag) or _EMBEDS.get(tag) or "", "").strip()
@@ -206,7 +217,7 @@ def _target(tag: str, attributes: Mapping[str, str]) -> str:
         return url
     if tag == "form" and attributes.get("method", "get").lower() == "get":
         action = attributes.get("action", "")
-        return action if rules.PDF_IN_URL.search(action) else ""
+        return action if rules.PDF_IN_URL.search(action) or rules.FILE_IN_URL.search(action) else ""
     if scripted := _SCRIPTED_URL.search(f"{url} {attributes.get('onclick', '')}"[:4000]):
         return scripted[1] or scripted[2]
     for name, value in attributes.items():

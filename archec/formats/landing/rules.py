@@ -135,7 +135,7 @@ PDF_ENDING = _any_of(r"\.pdf(?:$|[?;&#/])")
 PDF_IN_URL = _any_of(r"(?<![a-z])e?pdf|pdf(?![a-z])")
 FILE_IN_URL = _any_of(
     r"download|descarga|full_?-?text|volltext|get_?-?(?:file|doc|paper)|attachment|bitstream",
-    r"/blob\b|(?:file|doc|document)_?id=|/dl/|fileadmin|\.ashx",
+    r"/blob\b|(?:file|doc|document)_?id=|/dl/|/-/media/|fileadmin|\.ashx",
     r"/(?:document|file|content|attach)/?(?:$|\?)|(?:view|open|show|serve)_?-?(?:file|doc)",
     r"/files?/\d|dropbox\.com/s|drive\.google\.com/(?:file|open|uc)",
 )
@@ -161,6 +161,16 @@ SAYS_DOWNLOAD = _any_of(
     r"^(?:working |discussion |the )?paper$|^(?:latest|current) (?:version|draft)$",
     r"^(?:accepted |author.?s? )?manuscript$|^preprint$",
 )
+SAYS_DOCUMENT = _any_of(
+    r"\d ?[km](?:i?b|o)\b|\bread (?:the )?(?:full|whole|complete)|\b(?:lire|consulter) l[e'’]",
+    r"\b(?:leer|ler|leggi|ver) (?:el |o |il |l.)?(?:document|art[ií]|texto|testo)",
+    r"(?:studie|dokument) lesen",
+    r"^(?:[\w.]+ ){0,2}(?:working|discussion) paper(?: no\.?| #)? ?[\d/-]*$",
+    r"^documento? de tra\w+$",
+)
+"""Weaker signs: a file's size, an invitation to read, or the paper's number."""
+SAYS_HERE = _any_of(r"^\W*(?:click )?(?:here|link|hier|ici|aqu[ií]|qui|здесь)\W*$")
+"""A link whose meaning is in the words around it."""
 SAYS_OTHER = _words(
     r"suppl(?:ement\w*)?|supporting info\w*|appendi\w+|annexe?s?|anhang|anexos?|mmc|(?:mo)?esm",
     r"flyer|brochure|leaflet|poster|slides|presentation|powerpoint|press release|newsletter",
