@@ -31,8 +31,11 @@ if TYPE_CHECKING:
     from archec.index.documents import Holding
     from archec.mirror.results import MirrorProblem, MirrorSummary, ProblemKind, SourceSummary
     from archec.model.events import Ending, Incidence
+    from archec.model.notices import Topic
     from archec.query.differences import Change
+    from archec.query.doubts import Doubtful
     from archec.query.manifest import RestoreSummary
+    from archec.query.news import News
     from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
     from archec.query.search import SearchHit
     from archec.query.snapshots import SnapshotCounts, SnapshotInfo
@@ -50,6 +53,7 @@ __all__ = [
     "Coverage",
     "DatabaseError",
     "DepositSummary",
+    "Doubtful",
     "DryRun",
     "Ending",
     "Fault",
@@ -65,6 +69,7 @@ __all__ = [
     "Incidence",
     "MirrorProblem",
     "MirrorSummary",
+    "News",
     "NotFoundError",
     "PlannedSnapshot",
     "ProblemKind",
@@ -84,6 +89,7 @@ __all__ = [
     "StoreError",
     "TemplateCounts",
     "TemplateInfo",
+    "Topic",
     "UsageError",
     "VerifySummary",
     "Version",
@@ -92,7 +98,7 @@ __all__ = [
 ]
 
 _HOMES = (
-    *("query.snapshots", "retract.results"),
+    *("query.news", "query.snapshots", "retract.results"),
     *("api", "custody.results", "gather.summary", "mirror.results"),
     *(
         "query.obis",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from archec.cli import common, metrics, output
+from archec.cli import common, metrics, news, output
 from archec.cli.display import Display
 from archec.errors import ArchecError, BusyError
 from archec.units import show_count, show_size
@@ -92,8 +92,8 @@ def command(
             raise
         display.close()
         metrics.write(archive, summary, output.ATTENTION if summary.attention else 0)
-        display.log_result(summary.attention, facts(summary))
-    output.report(summary, facts(summary), as_json, quiet)
+        display.log_result(summary.attention, [*facts(summary), *map(news.fact, summary.news)])
+    output.report(summary, facts(summary) + news.facts(summary.news), as_json, quiet)
     output.finish(summary.attention)
 
 

@@ -8,7 +8,7 @@ import click
 
 from archec import spreadsheets, tists
 from archec.batches import batched
-from archec.cli import common, output
+from archec.cli import common, news, output
 from archec.units import DAY, show_count, show_size
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ _LISTS = (
     "series",
     "page-hosts",
     "pages",
+    "news",
 )
 
 
@@ -34,7 +35,8 @@ _LISTS = (
     type=click.Choice(_LISTS),
     help="Coverage by archive; failures by host; each failing URL; the files that are gone from "
     "their home; broken templates and URLs by file and line; held files that are in doubt; "
-    "coverage by series; the hosts whose landing pages gave no paper; or each such page.",
+    "coverage by series; the hosts whose landing pages gave no paper; each such page; or "
+    "what each night found newly wrong or recovered.",
 )
 @click.option("--only", multiple=True, metavar="PREFIX", help="List only this archive or series.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the list as CSV.")
@@ -51,10 +53,11 @@ def command(
     """
     from archec.query import doubts, yields
     from archec.query import status as reports
+    from archec.query.news import News, all_news
 
     if as_csv and as_json:
         raise click.UsageError("Give either --csv or --json.")
-    if listing in ("hosts", "page-hosts") and only:
+    if listing in ("hosts", "page-hosts", "news") and only:
         raise click.UsageError(f"--list {listing} takes no --only.")
     with common.opened(conf) as archive:
         if not (listing or only or as_csv):
@@ -68,6 +71,7 @@ def command(
             "only-here": (reports.OnlyHere, reports.only_here),
             "problems": (reports.SourceProblem, reports.problems),
             "doubtful": (doubts.Doubtful, doubts.doubtful),
+            "news": (News, lambda reader, _: all_news(reader)),
             "series": (yields.SeriesCoverage, yields.series),
             "page-hosts": (yields.PageHost, lambda reader, _: yields.page_hosts(reader)),
             "pages": (yields.PageWithoutPaper, yields.pages_without_paper),
@@ -125,11 +129,18 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
         ),
         ("Only here", f"{show_count(c.lost, 'file')} gone from the web" if c.lost else ""),
         ("Rescued", _rescued(status)),
+        ("Doubtful", show_count(status.doubtful, "held file") if status.doubtful else ""),
         ("Failing", output.counted(status.failures) if status.failures else ""),
         ("On hosts", hosts),
         ("No paper", pages and f"behind the pages of {pages}"),
         ("Last run", run and f"{output.when(run.tist)}, {run.ending or 'running or cut off'}"),
         *(("Attention", message) for message in (run.attention if run else ())),
+        *news.facts(status.news),
+        *(
+            ("Still wrong", f"since {item.noticed[:10]}: {item.message}")
+            for item in status.unresolved
+            if item not in status.news
+        ),
         ("Audit", status.oldest_check and f"the oldest check is {show_count(age, 'day')} old"),
         ("Attention", f"the last audit left {unrepaired}" if status.audit_problems else ""),
         ("Attention", unindexed if status.unindexed else ""),

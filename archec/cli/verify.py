@@ -65,6 +65,9 @@ def _say_findings(summary: "VerifySummary") -> None:
     for finding in summary.findings:
         for line in _lines(finding):
             output.say(line.replace("\n", "\\n"))
+    for cut in summary.doubtful:
+        output.say(f"doubtful: {cut.path}: {cut.reason}")
+        output.say(f"  from {cut.url}" + (f", for {cut.handles}" if cut.handles else ""))
     if more := summary.problems + summary.repaired - len(summary.findings):
         output.say(f"{more:,} more" + (f"; {summary.log} has all." if summary.log else "."))
 
@@ -85,10 +88,12 @@ def _facts(summary: "VerifySummary") -> list[tuple[str, object]]:
     checked += ["the index"] * summary.index_checked
     found = output.counted({"repaired": summary.repaired, "not repaired": summary.problems})
     waiting = show_count(summary.waiting, "file") if summary.waiting else "the other checks"
+    cut = show_count(len(summary.doubtful), "cut PDF")
     return [
         ("Checked", ", ".join(checked)),
         ("Waiting", "" if summary.complete else waiting),
         ("Problems", found),
+        ("Doubtful", f"{cut}, which gatherings try to fetch whole" if summary.doubtful else ""),
         ("Gaps", output.gaps(summary.gaps)),
         ("Oldest check", output.when(summary.oldest_check)),
         ("Seal", summary.seal),

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from archec.query.doubts import Doubtful
+
 
 class Fault(StrEnum):
     """The kinds of thing that an audit can find wrong."""
@@ -60,6 +62,8 @@ class VerifySummary:
     attention: tuple[str, ...]
     gaps: tuple[int, ...] = ()
     """The runs whose journals were lost and have stand-ins. Their files are unattested."""
+    doubtful: tuple[Doubtful, ...] = ()
+    """The first 1,000 URLs whose latest version is a PDF that came cut. That is no damage."""
 
 
 @dataclass(frozen=True)

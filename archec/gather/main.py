@@ -15,8 +15,11 @@ from archec.gather.files.comparisons import Comparisons
 from archec.gather.files.downloads import Fetching
 from archec.gather.files.text_checksums import Texter
 from archec.gather.options import Options
+from archec.gather.report import morning
+from archec.gather.report.night import Night
 from archec.gather.snapshot import dates
 from archec.gather.summary import DryRun, GatherSummary, summarize
+from archec.query.news import News
 from archec.runs import pauses
 from archec.runs.rehearsal import rehearsing
 from archec.runs.writer import Writer, writing_run
@@ -37,6 +40,7 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
     config, progress = workspace.config, workspace.progress
     alerts = _mirror(workspace, options, stop) if options.mirror else ()
     inputs = open_inputs(config, options)
+    news: list[News] = []
     with (
         workers.available(config.workers, options.cluster) as available,
         workspace.writing("gather") as connection,
@@ -45,12 +49,14 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
         for alert in alerts:
             writer.report.alert(alert)
         note_templates(writer, available, inputs, options)
-        with _stages(writer, options, available) as (fetching, texter):
-            if options.fetch:
-                fetching.fetch_due_files()
+        night = morning.begin_night(writer.index)
+        with _stages(writer, options, available, night) as (fetching, texter):
+            with morning.reporting(writer, night, news):
+                if options.fetch:
+                    fetching.fetch_due_files()
             if texter:
                 checksum_texts(writer, texter, options)
-    return summarize(writer.first_tist, writer.report)
+    return replace(summarize(writer.first_tist, writer.report), news=tuple(news))
 
 
 def rehearse(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> GatherSummary:
@@ -71,7 +77,7 @@ def run_requests(workspace: Workspace, stop: Callable[[], bool]) -> GatherSummar
     with (
         workspace.writing(UPDATE) as connection,
         writing_run(config, connection, UPDATE, workspace.progress, stop) as writer,
-        _stages(writer, Options(), workers.Workers(config.workers)) as (fetching, _),
+        _stages(writer, Options(), workers.Workers(config.workers), Night(())) as (fetching, _),
     ):
         fetching.answer_requests(fresh_run=True)
         fetching.finish()
@@ -150,7 +156,7 @@ def _mirror(workspace: Workspace, options: Options, stop: Callable[[], bool]) ->
     pauses.restore_if_deleted(config, workspace.reading)
     # A second night's run should exit 4 before it asks anything of any server.
     with workspace.store_to_write().writing("gather"):
-        summary = mirror(config, progress, stop=lambda: bool(half.ending(stop)))
+        summary = mirror(config, progress, stop=lambda: bool(half.ending(stop)), patient=True)
     for source in summary.sources:
         progress.note(
             f"Mirrored {source.name}: {source.downloaded:,} downloaded, "
@@ -169,14 +175,14 @@ def _latest_tist(config: Config) -> int:
 
 @contextmanager
 def _stages(
-    writer: Writer, options: Options, available: workers.Workers
+    writer: Writer, options: Options, available: workers.Workers, night: Night
 ) -> Iterator[tuple[Fetching, Texter | None]]:
     config = writer.config
     with available.threads() as executor:
         texter = Texter(writer, executor, available.count) if options.text else None
         comparer = None if config.fetch.keep_restamped else executor
         comparisons = Comparisons(writer.store, comparer, by_text=options.text)
-        with capturing(writer, options, comparisons) as capturer:
+        with capturing(writer, options, comparisons, night) as capturer:
             yield Fetching(writer, options, available, capturer, texter), texter
 
 

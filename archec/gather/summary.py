@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from archec.model.events import Ending
+from archec.query.news import News
 from archec.query.snapshots import SnapshotCounts
 from archec.runs.report import Report
 
@@ -67,6 +68,8 @@ class GatherSummary:
     """What a person must look at."""
     dry_run: DryRun | None = None
     """If this is set, nothing was written, and the counts are what a real run would give."""
+    news: tuple[News, ...] = ()
+    """What is newly wrong, with the gravest first, and then what has recovered."""
 
 
 def summarize(tist: int, report: Report) -> GatherSummary:

@@ -14,6 +14,7 @@ from archec.model.events import (
     Ending,
     Gap,
     HostLeft,
+    Noticed,
     Record,
     Retracted,
     RetractionDone,
@@ -263,6 +264,16 @@ class Inquiry(Document, frozen=True):
     run: int
     tist: int
     asked: Asked
+
+
+class NoticeEntry(Document, frozen=True):
+    """By `topic run offset`: one line of a morning report."""
+
+    run: int
+    tist: int
+    position: str
+    """`run offset`, which is the order of the reports."""
+    notice: Noticed
 
 
 class WithholdingEntry(Document, frozen=True):

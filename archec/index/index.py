@@ -33,10 +33,13 @@ _KEYS = {
         IndexModel("aliases", sparse=True),
         IndexModel([("untexted", 1), ("_id", 1)], partialFilterExpression={"untexted": True}),
         IndexModel([("holding", 1), ("_id", 1)], partialFilterExpression={"holding": "lost"}),
+        IndexModel([("doubtful", 1), ("_id", 1)], partialFilterExpression={"doubtful": True}),
+        IndexModel("placeholder", sparse=True),
     ],
     "inquiries": [IndexModel("asked.url")],
     "vanished": [IndexModel([("learnt", 1), ("_id", 1)])],
     "objects": [IndexModel("unused", sparse=True)],
+    "notices": [IndexModel("position")],
     "remarks": [IndexModel("sha256")],
     "runs": [IndexModel("tist")],
     "tallies": [IndexModel([("group", 1), ("counts.failing", -1)])],
@@ -75,6 +78,7 @@ class Index:
         self.snapshot_entries = self._table("snapshots", d.SnapshotEntry)
         self.claims = self._table("claims", d.ClaimEntry)
         self.hosts = self._table("hosts", d.HostEntry)
+        self.notices = self._table("notices", d.NoticeEntry)
         self.inquiries = self._table("inquiries", d.Inquiry)
         self.withholdings = self._table("withholdings", d.WithholdingEntry)
         self.gaps = self._table("gaps", d.GapEntry)
@@ -90,7 +94,7 @@ class Index:
         self.positions = self._table("position", d.Position)
         self.isolated: list[Table[Any]] = [self.tobis, self.fobis, self.files]
         """The large tables that a snapshot changes and that answers come from."""
-        self.by_run = ("hosts", "inquiries", "withholdings")
+        self.by_run = ("hosts", "notices", "inquiries", "withholdings")
         """The tables whose documents each name the `run` that made them, and go with that run."""
 
     def pinned(self) -> "Index":

@@ -51,6 +51,10 @@ def write(index: Index, journal: Journal, events: Sequence[tuple[int, e.AnyEvent
                 put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event, run.sequence))
             case e.HostLeft():
                 put(index.hosts, d.HostEntry(event.host, journal.tist, event, run.sequence))
+            case e.Noticed():
+                position = f"{run.id} {end:015}"
+                id = f"{event.topic} {position}"
+                put(index.notices, d.NoticeEntry(id, run.sequence, run.tist, position, event))
             case e.Asked():
                 id = f"{run.id} {event.archive} {event.url}"
                 put(index.inquiries, d.Inquiry(id=id, run=run.sequence, tist=run.tist, asked=event))

@@ -6,6 +6,7 @@ import msgspec
 
 from archec.model.links import Search
 from archec.model.media import Media
+from archec.model.notices import Topic
 from archec.model.outcomes import Hop, Outcome, Validators
 from archec.model.records import Problem, Refipo
 
@@ -363,6 +364,16 @@ class HostLeft(Event, frozen=True, tag="host"):
     until: int = 0
 
 
+class Noticed(Event, frozen=True, tag="notice"):
+    """One line of the morning report: something is newly wrong, or has `recovered`."""
+
+    topic: Topic
+    subject: str
+    """A host, an archive's handle, a source, or `source:code` for a mirrored archive."""
+    message: str
+    recovered: bool = False
+
+
 class Decision(Event, frozen=True):
     """What a person ruled, and why."""
 
@@ -465,6 +476,7 @@ AnyEvent = (
     | Asked
     | TextTaken
     | HostLeft
+    | Noticed
     | WithholdingDecided
     | Retracted
     | Restated

@@ -13,6 +13,7 @@ from archec.index.documents import Fobi, Holding, RunEntry
 from archec.index.lookup import fobis_selected, handle_prefix
 from archec.model.events import Ending, Member
 from archec.model.outcomes import Effect
+from archec.query.news import News, latest, unresolved
 from archec.query.reader import Damaged, Reader
 from archec.query.selection import selecting
 from archec.query.yields import PageHost, page_hosts
@@ -105,6 +106,12 @@ class Status:
     """The ten hosts with the most pages that gave no paper."""
     unindexed: int = 0
     """Journal lines that the index could not apply, and that the answers thus lack."""
+    doubtful: int = 0
+    """URLs whose latest version is marked as doubtful."""
+    news: tuple[News, ...] = ()
+    """The first hundred lines of the last gathering's report."""
+    unresolved: tuple[News, ...] = ()
+    """Sources that are down, and hosts that block us or have a bad night, as first reported."""
 
 
 @dataclass(frozen=True)
@@ -162,6 +169,9 @@ def status(reader: Reader) -> Status:
         witnesses=_witnesses(reader),
         unindexed=sum(1 for _ in index.unapplied.ids({})),
         page_hosts=tuple(page_hosts(reader, TOP_HOSTS)),
+        doubtful=total.get("doubtful", 0),
+        news=latest(reader),
+        unresolved=unresolved(reader),
     )
 
 

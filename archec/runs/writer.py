@@ -11,6 +11,7 @@ from archec.index.connection import Connection
 from archec.model import retractions
 from archec.model.events import AnyEvent, Ending, Retracted
 from archec.progress import Progress
+from archec.runs import clock
 from archec.runs.chain_check import catch_up_and_check
 from archec.runs.report import Report
 from archec.store.run import Run, clear_tmp, next_place, recover
@@ -20,8 +21,6 @@ from archec.units import DAY, show_size
 
 MAX_RUN_TIME = DAY
 MAX_NAMES = 1_000_000
-
-_FAR_BEHIND = 600
 
 
 class Writer:
@@ -97,6 +96,9 @@ class Writer:
                 f"min_free_space is {show_size(self.config.min_free_space)}. Add space and rerun.",
                 urgent=True,
             )
+        rehearsed_from = self._first_run if self.store.is_sandbox else None
+        if alert := clock.behind(self.index, self.run.tist, rehearsed_from):
+            report.alert(alert, urgent=True)
         self.write()
         for entry in self.index.unapplied.find({"run": {"$gte": self._first_run}}, limit=10):
             report.alert(entry.message)
@@ -116,7 +118,7 @@ class Writer:
         decisions = self.index.retraction_decisions()
         retracted = retractions.verdicts_with(decisions, self._retraction).runs
         self.run = Run(self.store, self._command, next_place(self.store, retracted))
-        if self.run.tist - tists.now() > _FAR_BEHIND:
+        if self.run.tist - tists.now() > clock.SLACK:
             self.report.progress.warn(
                 f"the clock is behind the last run, so this one is dated "
                 f"{tists.show(self.run.tist)}. Check the system's time."

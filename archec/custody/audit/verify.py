@@ -13,6 +13,7 @@ from pathlib import Path
 from archec import locks, workers
 from archec.config.replicas import Place
 from archec.custody.audit.checks import Audit
+from archec.custody.audit.cut_pdfs import with_cut_pdfs
 from archec.custody.audit.findings import temporary_findings
 from archec.custody.audit.index_check import IndexAudit
 from archec.custody.audit.inventory import temporary_inventory
@@ -103,7 +104,7 @@ def verify(
         finally:
             audit.save()
         _trace(audit)
-        return _report(audit, log)
+        return with_cut_pdfs(_report(audit, log), workspace, deadline, stop)
 
 
 def _is_self_repair(workspace: Workspace, source: Path) -> bool:

@@ -19,37 +19,52 @@ MAX_GONE = 20
 SCHEMA = "CREATE TABLE gone (url PRIMARY KEY, result);"
 
 
-class BadNights:
-    """Counts the answers about held files by host, and keeps those that say "gone"."""
+class GoneCounts:
+    """One night's answers about held files, by host."""
+
+    def __init__(self) -> None:
+        self.tried: Counter[str] = Counter()
+        self.gone: Counter[str] = Counter()
+        self.present: Counter[str] = Counter()
+        self.spared: Counter[str] = Counter()
+        """Those that are gone and not lost, by the host that is blamed for it."""
+
+    def count(self, result: Result, sign: int = 1) -> None:
+        for host in _hosts(result):
+            self.tried[host] += sign
+            self.gone[host] += sign * (result.outcome.effect is Effect.GONE)
+            self.present[host] += sign * (result.outcome.effect is Effect.PRESENT)
+
+    def is_bad(self, host: str) -> bool:
+        return self.gone[host] > MAX_GONE and 2 * self.gone[host] > self.tried[host]
+
+    def culprit(self, result: Result) -> str:
+        """Name the host whose bad night explains this "gone", or return "" if none has one."""
+        return next(filter(self.is_bad, _hosts(result)), "")
+
+
+class GoneFiles:
+    """The results that say "gone" about a held file, until the night's counts are complete."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._waiting = 0
-        self.tried: Counter[str] = Counter()
-        self.gone: Counter[str] = Counter()
 
     def __contains__(self, url: str) -> bool:
         query = "SELECT 1 FROM gone WHERE url = ?"
         return bool(self._waiting and self._db.execute(query, [url]).fetchone())
 
-    def count(self, result: Result) -> None:
-        """Count an answer about a held file."""
-        for host in _hosts(result):
-            self.tried[host] += 1
-            self.gone[host] += result.outcome.effect is Effect.GONE
-
     def hold(self, result: Result) -> None:
         self._db.execute("INSERT INTO gone VALUES (?, ?)", [result.url, pickle.dumps(result)])
         self._waiting += 1
 
-    def forget(self, url: str) -> None:
+    def pop(self, url: str) -> Result:
         """Take back a "gone", since the file has come in another way."""
         (stored,) = self._db.execute("SELECT result FROM gone WHERE url = ?", [url]).fetchone()
         self._db.execute("DELETE FROM gone WHERE url = ?", [url])
         self._waiting -= 1
-        for host in _hosts(pickle.loads(stored)):
-            self.tried[host] -= 1
-            self.gone[host] -= 1
+        result: Result = pickle.loads(stored)
+        return result
 
     def release(self) -> Iterator[list[Result]]:
         """Yield all that waits, in batches."""
@@ -57,13 +72,6 @@ class BadNights:
         for rows in batched(self._db.execute("SELECT result FROM gone")):
             yield [pickle.loads(result) for (result,) in rows]
         self._db.execute("DELETE FROM gone")
-
-    def culprit(self, result: Result) -> str:
-        """Name the host whose bad night explains this "gone", or return "" if none has one."""
-        for host in _hosts(result):
-            if self.gone[host] > MAX_GONE and 2 * self.gone[host] > self.tried[host]:
-                return host
-        return ""
 
 
 def _hosts(result: Result) -> list[str]:

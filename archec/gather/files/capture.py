@@ -7,7 +7,6 @@ Most results are journalled as they come. Three kinds wait first, since one look
 """
 
 import dataclasses
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -19,6 +18,7 @@ from archec.gather.files.bodies import Bodies, discard
 from archec.gather.files.comparisons import Comparisons, is_old_page
 from archec.gather.files.events import EventWriter
 from archec.gather.options import Options
+from archec.gather.report.night import Night
 from archec.index.documents import Fobi
 from archec.model.events import Doubt, Doubted
 from archec.model.links import MISMATCH
@@ -32,11 +32,13 @@ _PLACEHOLDER = "the same PDF came in place of many papers"
 
 
 @contextmanager
-def capturing(writer: Writer, options: Options, comparisons: Comparisons) -> Iterator["Capturer"]:
+def capturing(
+    writer: Writer, options: Options, comparisons: Comparisons, night: Night
+) -> Iterator["Capturer"]:
     """Give a capturer, with a scratch database for the results that wait."""
     with scratch(placeholders.SCHEMA + bad_nights.SCHEMA, writer.store.tmp) as db:
         pdfs = placeholders.Placeholders(db, writer.index, options.accept_files)
-        yield Capturer(writer, options, comparisons, pdfs, bad_nights.BadNights(db))
+        yield Capturer(writer, options, comparisons, pdfs, bad_nights.GoneFiles(db), night)
 
 
 class Capturer:
@@ -48,9 +50,10 @@ class Capturer:
         options: Options,
         comparisons: Comparisons,
         pdfs: placeholders.Placeholders,
-        gone: bad_nights.BadNights,
+        gone: bad_nights.GoneFiles,
+        night: Night,
     ) -> None:
-        self._writer, self._options = writer, options
+        self._writer, self._options, self.night = writer, options, night
         self.comparisons, self.placeholders, self._gone = comparisons, pdfs, gone
 
     def is_waiting(self, url: str) -> bool:
@@ -77,7 +80,7 @@ class Capturer:
                 result = cut_copies.judged(fetched, fobis.get(fetched.url), self._writer.store)
                 fobi = _ours(fobis, result)
                 if result.url in self._gone and result.outcome is Outcome.OK:
-                    self._gone.forget(result.url)
+                    self.night.gone.count(self._gone.pop(result.url), sign=-1)
                 elif result.url in taken or not self._is_news(fobi, result):
                     discard(result)
                     continue
@@ -110,7 +113,7 @@ class Capturer:
         pdfs = (r.body.sha256 for r in results if r.body and r.body.media is Media.PDF)
         self.placeholders.recall(sha256 for sha256 in pdfs if sha256 in bodies.twins)
         fobis = self._writer.index.fobis.many(result.url for result in results)
-        yield fobis, EventWriter(self._writer, bodies)
+        yield fobis, EventWriter(self._writer, bodies, self.night)
         if results:
             self._writer.commit()
 
@@ -129,7 +132,9 @@ class Capturer:
     def _take(self, events: EventWriter, fobi: Fobi | None, result: Result) -> None:
         body, is_held = result.body, bool(fobi and fobi.current)
         if is_held:
-            self._gone.count(result)
+            self.night.gone.count(result)
+        if result.hops:
+            self.night.read_clock(result.hops[0])
         if result.outcome is Outcome.NOT_MODIFIED:
             events.unchanged(fobi, result)
         elif is_held and result.outcome.effect is Effect.GONE and not self._options.accept_losses:
@@ -197,24 +202,15 @@ class Capturer:
         )
 
     def _take_gone(self) -> None:
-        newly_spared: Counter[str] = Counter()
+        counts = self.night.gone
         for results in self._gone.release():
             with self._batch(results) as (fobis, events):
                 for result in results:
-                    fobi, culprit = fobis[result.url].ours, self._gone.culprit(result)
-                    events.failure(
-                        fobi, result, Doubt.BAD_NIGHT if culprit or fobi.spared else None
-                    )
-                    newly_spared[culprit] += bool(culprit) and not fobi.spared
-        for host, count in sorted(newly_spared.items()):
-            if count > bad_nights.MAX_GONE:
-                self._writer.report.alert(
-                    f"{host} answers that {self._gone.gone[host]:,} of the "
-                    f"{self._gone.tried[host]:,} held files that were tried are gone. No loss is "
-                    "recorded until they are still gone in seven days. If you know that they are, "
-                    "run `archec gather --accept-losses`.",
-                    urgent=True,
-                )
+                    fobi, culprit = fobis[result.url].ours, counts.culprit(result)
+                    # What an earlier bad night spared waits out its week, however tonight looks.
+                    doubt = Doubt.BAD_NIGHT if culprit or fobi.spared else None
+                    is_lost = events.failure(fobi, result, doubt)
+                    counts.spared[culprit or host_of(result.url)] += not is_lost
 
 
 def _ours(fobis: dict[str, Fobi], result: Result) -> Fobi | None:

@@ -5,6 +5,7 @@ from msgspec.structs import replace
 
 from archec.fetch.jobs import Body, Result
 from archec.gather.files.bodies import Bodies, discard
+from archec.gather.report.night import Night
 from archec.index import losses
 from archec.index.documents import Fobi
 from archec.model.events import Capture, Checked, Doubt, Doubted, Incidence, State
@@ -18,8 +19,8 @@ MAX_VERSIONS_SIZE = 8 * 2**20
 class EventWriter:
     """Has one method for each thing that a result can be. `fobi` is always our own view of it."""
 
-    def __init__(self, writer: Writer, bodies: Bodies) -> None:
-        self._writer, self._bodies = writer, bodies
+    def __init__(self, writer: Writer, bodies: Bodies, night: Night) -> None:
+        self._writer, self._bodies, self._night = writer, bodies, night
 
     def unchanged(self, fobi: Fobi | None, result: Result) -> None:
         """The held bytes came again, or the server says that they would."""
@@ -54,8 +55,8 @@ class EventWriter:
         )
         self._record(fobi, event, "changed" if is_change else "new")
 
-    def failure(self, fobi: Fobi | None, result: Result, doubt: Doubt | None = None) -> None:
-        """The file did not come. What came in its place is kept, and it may now be lost."""
+    def failure(self, fobi: Fobi | None, result: Result, doubt: Doubt | None = None) -> bool:
+        """The file did not come. Keep what came in its place, and return whether it is now lost."""
         writer, body = self._writer, result.body
         writer.report.progress.detail(f"{result.url}: {result.outcome}: {result.reason}")
         event = replace(_event(result), doubt=doubt)
@@ -67,8 +68,9 @@ class EventWriter:
         if losses.is_loss(fobi, event, writer.run.tist):
             loss = Capture(tist=writer.run.tist, fetched=result.fetched)
             self._record(fobi, replace(event, incidence=Incidence.LOST, capture=loss), "lost")
-        else:
-            self._record(fobi, event, "failed")
+            return True
+        self._record(fobi, event, "failed")
+        return False
 
     def _beyond_the_limit(self, fobi: Fobi, result: Result, body: Body) -> None:
         kept = self._bodies.put_suspect(result.url, body)
@@ -82,6 +84,7 @@ class EventWriter:
     def _record(self, fobi: Fobi | None, event: Checked, count: str) -> None:
         self._writer.report.counts[f"files_{count}"] += 1
         self._writer.record(event)
+        self._night.count(fobi, event)
 
 
 def _event(result: Result) -> Checked:

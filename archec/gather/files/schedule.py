@@ -22,6 +22,7 @@ from archec.index.losses import SECOND_LOOK
 from archec.model.events import Ending
 from archec.model.outcomes import Effect
 from archec.model.testimony import DEPOSIT_PREFIX
+from archec.runs.clock import SLACK
 from archec.store.store import Store
 from archec.units import DAY
 
@@ -30,8 +31,6 @@ LONGEST_REST = 64 * DAY
 
 SCHEMA = "CREATE TABLE due (url PRIMARY KEY, host, turn, held, job) WITHOUT ROWID;"
 
-_CLOCK_SLACK = 600
-"""Runs in quick succession are each dated a second later, and so get ahead of the clock."""
 _CUT_OFF = (Ending.CRASHED, Ending.INTERRUPTED, Ending.FAILED)
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(Job).decode
@@ -53,7 +52,7 @@ class Clock:
     @classmethod
     def at(cls, index: Index, tist: int, recheck_after: float, options: Options) -> "Clock":
         """Make the clock of a gathering that begins at `tist`."""
-        future = tists.now() + _CLOCK_SLACK
+        future = tists.now() + SLACK
         return cls(
             now=tist,
             since=tist if tist > future else _start_of_night(index, tist),
