@@ -38,7 +38,9 @@ class Shelf:
             self._loaded |= wanted
             new = {url: fobi for url in wanted if (fobi := self.get(url))}
             found |= new
-            urls = [link.url for fobi in new.values() for link in _links_of(fobi)]
+            # A URL that was just named again has its links in its dormant document alone.
+            pages = [*new.values(), *filter(None, map(self.dormant.get, new))]
+            urls = [link.url for fobi in pages for link in _links_of(fobi)]
         return found
 
     def get(self, url: str) -> Fobi | None:

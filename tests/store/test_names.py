@@ -57,8 +57,9 @@ def test_source_files_are_compared_by_archive_and_path_within_it(path, key):
 
 
 def test_where_case_folds_a_name_that_clashes_takes_the_long_form(tmp_path):
-    staging = Staging(Store.open_or_make(tmp_path / "store"))
-    staging.folds_case = True
+    store = Store.open_or_make(tmp_path / "store")
+    (store.root / "ARCHEC.JSON").touch()  # As such a file system would show the marker.
+    staging = Staging(store)
 
     def put(id):
         content = staging.receive([id.encode()], lambda: None)

@@ -1,4 +1,9 @@
+import io
+import itertools
+import re
+import shlex
 import shutil
+import tarfile
 
 import pytest
 
@@ -149,3 +154,70 @@ def test_a_time_before_the_first_snapshot_names_it(folder):
     result = folder.run("restore", "out", "--at", "2004", code=1)
     assert "before the first snapshot, which is of 2005-01-13" in result.stderr
     assert not (folder.root / "out").exists()
+
+
+def created(count, year, start=0):
+    more = f"Creation-Date: {year}-03\n"
+    return {f"abc/{n}.rdf": paper(n, more=more) for n in range(start, start + count)}
+
+
+def with_times(folder, date, days):
+    """A tarball of 60 papers, whose files were modified so many days after 2005-01-01."""
+    path = folder.root / f"RePEc_{date}.tar"
+    with tarfile.open(path, "w") as tar:
+        for n, day in zip(range(60), itertools.cycle(days)):
+            member, data = tarfile.TarInfo(f"abc/{n}.rdf"), paper(n).encode()
+            member.size, member.mtime = len(data), tists.parse("2005-01-01") + day * 86400
+            tar.addfile(member, io.BytesIO(data))
+    return path
+
+
+def test_papers_created_years_later_contradict_a_date_and_the_command_given_mends_it(folder):
+    folder.load("2010-01-01", created(60, 2009))
+    tarball = folder.tarball("2020-01-01", created(60, 2009) | created(90, 2019, 60))
+    said = folder.run("-f", tarball, "--date", "2002-01-01", "--no-fetch", code=3).stderr
+    first, second = (line for line in said.splitlines() if line.startswith("attention"))
+    assert "150 papers created over a year later, up to 2019" in first
+    assert "retracting it mends this too" in second and "--partial" not in second
+    folder.run(*shlex.split(re.search("`archec (.*?)`", first)[1]))
+    assert not folder.archive.gather(tarball, fetch=False).attention
+    assert [s.guarded for s in folder.archive.snapshots() if not s.retracted] == [False, False]
+
+
+@pytest.mark.parametrize(
+    "odd", [created(4, 2015), created(30, 2905), created(30, 2006)], ids=["few", "typos", "soon"]
+)
+def test_stray_creation_dates_contradict_nothing(folder, odd):
+    assert not folder.load("2005-06-01", created(60, 2004) | odd).attention
+
+
+@pytest.mark.parametrize(
+    ("days", "contradicted"),
+    [
+        (range(400, 4000, 50), True),
+        ([3000], False),
+        ([3000, 3001, 3002, 3003], False),
+        ([*[3000] * 28, 900, 2000], False),
+        (range(0, 300, 5), False),
+    ],
+)
+def test_late_file_times_count_only_where_they_are_spread_out(folder, days, contradicted):
+    attention = folder.archive.gather(with_times(folder, "2005-01-01", days), fetch=False).attention
+    assert ["modified over a year later" in alert for alert in attention] == [True] * contradicted
+
+
+def test_the_same_bytes_under_a_second_date_name_both_ways_out(folder):
+    tarball = folder.tarball("2005-01-01", created(2, 2004))
+    (first,) = folder.archive.gather(tarball, fetch=False).snapshots
+    summary = folder.archive.gather(tarball, date="2006-01-01", fetch=False)
+    assert re.findall(r"retract --snapshot (\d+)", summary.attention[0]) == [
+        str(summary.snapshots[0]),
+        str(first),
+    ]
+    assert not folder.archive.gather(tarball, fetch=False).attention
+
+
+@pytest.mark.parametrize("name", ["2005-01", "2005_01", "2005.01_full"])
+def test_a_year_and_a_month_in_the_name_date_a_tarball(folder, name):
+    summary = folder.archive.gather(folder.tarball(name, created(1, 2004), 10**9), fetch=False)
+    assert summary.snapshots == (tists.parse("2005-01", end=False),)

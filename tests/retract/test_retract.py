@@ -1,0 +1,247 @@
+import getpass
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from archec import NotFoundError, UsageError, tists
+from tests.support.crashes import film, put_back
+from tests.support.folder import as_bytes, paper, read_tree
+from tests.support.http import document, reply
+from tests.support.pdfs import pdf
+from tests.support.stores import assert_clean
+from tests.web.support import OAI, room
+
+ONE, TWO = "RePEc:abc:wpaper:1", "RePEc:abc:wpaper:2"
+OLD = {"abc/1.rdf": paper(1, title="Old")}
+NEW = {"abc/1.rdf": paper(1, title="New"), "abc/2.rdf": paper(2)}
+MANY = {
+    f"{code}/{n}.rdf": paper(n, series=f"{code}:wpaper")
+    for code in ("abc", "xyz")
+    for n in range(60)
+}
+FROZEN = Path(__file__).parents[1] / "fixtures" / "store-v1.tar.gz"
+
+
+def history(folder, id):
+    return [(tists.show(entry.tist)[:4], entry.kind) for entry in folder.archive.history(id)]
+
+
+def test_the_commands_list_retract_and_undo(folder):
+    folder.load("2005-01-01", OLD)
+    folder.load("2001-01-01", NEW)
+    objects = {path: (folder.store / path).read_bytes() for path in folder.objects()}
+    said = folder.run("retract", "--snapshot", "2001", "--reason", "mis\x1b[2Jtyped").stdout
+    assert "from RePEc_2001-01-01.tar.gz" in said and "archec retract --run 3" in said
+    assert history(folder, ONE) == [("2005", "appeared")]
+    assert [(s["run"], s["retracted"]) for s in folder.json("snapshots")] == [(2, True), (1, False)]
+    assert "retracted by run 3" in folder.run("snapshots").stdout.splitlines()[1]
+    runs = folder.run("runs").stdout
+    assert f"{getpass.getuser()}@{socket.gethostname()}" in runs and r"mis\x1b[2Jtyped" in runs
+
+    assert (
+        "already retracted" in folder.run("retract", "--snapshot", "2001", "--reason", "x").stderr
+    )
+    assert "Restored" in folder.run("retract", "--run", 3, "--reason", "it was right").stdout
+    assert history(folder, TWO) == [("2001", "appeared"), ("2005", "lost")]
+    assert [run.retracted_by for run in folder.archive.runs()] == [None, None, 4, None]
+    assert objects.items() <= read_tree(folder.store).items()
+    assert_clean(folder.archive)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "message"),
+    [
+        ((), 2, "say what to retract"),
+        (("--run", 9), 1, "there is no run 9"),
+        (("--snapshot", "1999"), 1, "there is no snapshot at 1999"),
+        (("--snapshot", "2005"), 2, "2005 has 2 snapshots"),
+        (("--snapshot", "2005-01", "--source", "other"), 1, "of the source other"),
+        (("--run", 1, "--reason", " "), 2, "give a --reason"),
+    ],
+)
+def test_a_request_that_makes_no_sense_begins_no_run(folder, arguments, code, message):
+    folder.tarball("2005-01-01", OLD)
+    folder.archive.gather(folder.tarball("2005-06-01", NEW).parent, fetch=False)
+    assert message in folder.run("retract", "--reason", "why", *arguments, code=code).stderr
+    assert len(folder.archive.runs()) == 1
+
+
+def test_a_retracted_date_is_free_and_an_undo_does_not_overwrite_what_took_it(folder):
+    (tist,) = folder.load("2005-01-01", OLD).snapshots
+    folder.archive.retract(snapshot=tist, reason="the wrong tarball")
+    assert folder.load("2005-01-01", NEW).snapshots == (tist,)
+    assert folder.restored() == as_bytes(NEW)
+    with pytest.raises(UsageError, match=f"retract --snapshot {tist}"):
+        folder.archive.retract(run=2, reason="undo")
+    folder.archive.retract(run=[2, 3], reason="undo both")
+    assert folder.restored() == as_bytes(OLD)
+    assert_clean(folder.archive)
+
+
+def test_the_same_tarball_can_come_back_at_the_same_date(folder):
+    tarball = folder.tarball("2005-01-01", NEW)
+    folder.archive.gather(tarball, fetch=False)
+    held = folder.archive.status().bytes_held
+    folder.archive.retract(run=1, reason="in haste")
+    assert (folder.archive.status().bytes_held, folder.archive.status().last_snapshot) == (0, None)
+    assert folder.archive.gather(tarball, fetch=False).templates.new == 2
+    assert folder.archive.status().bytes_held == held
+    folder.archive.retract(run=2, reason="undo")
+    assert [s.run for s in folder.archive.snapshots()] == [3]
+    folder.archive.retract(run=3, reason="the first load stands")
+    assert [s.run for s in folder.archive.snapshots() if not s.retracted] == [1]
+    assert folder.restored() == as_bytes(NEW)
+
+
+@pytest.mark.parametrize("flag", ["partial", "accept_losses"])
+def test_retracting_the_run_that_gave_a_flag_brings_the_guard_back(folder, flag):
+    folder.load("2005-01-01", MANY)
+    half = folder.tarball("2006-01-01", {p: text for p, text in MANY.items() if p < "b"})
+    assert folder.archive.gather(half, fetch=False).attention
+    assert not folder.archive.gather(half, fetch=False, **{flag: True}).attention
+    assert "lacks 60 of the 120" in folder.archive.retract(run=3, reason="unsure").attention[0]
+    last = folder.archive.snapshots()[-1]
+    assert (last.scope, last.guarded, last.retracted, last.run) == ("whole", True, False, 2)
+    assert folder.archive.status().coverage.templates == 120
+
+
+def test_files_that_only_a_retracted_snapshot_named_come_back_with_it(folder, server, clock):
+    server["/page"] = '<html><meta name="citation_pdf_url" content="/a.pdf">An abstract</html>'
+    server["/a.pdf"], url = pdf("A title"), server.url("/a.pdf")
+    tarball = folder.tarball("2020-01-01", {"abc/1.rdf": paper(1, server.url("/page"))})
+    clock("2021-01-01")
+    folder.load("2005-01-01", {"abc/2.rdf": paper(2)})
+    folder.archive.gather(tarball, date="2010-01-01", text=False)
+    folder.archive.retract(snapshot="2010", reason="mistyped")
+    assert not list(folder.index.database["mo"].find())
+    with pytest.raises(NotFoundError):
+        folder.archive.show(url)
+    clock("2022-01-01")
+    folder.archive.gather(tarball, fetch=False, text=False)
+    assert (history(folder, url), folder.archive.show(url).handles) == (
+        [("2021", "appeared")],
+        (ONE,),
+    )
+    assert folder.archive.status().coverage.held == 1
+    assert_clean(folder.archive)
+
+
+def test_a_version_that_a_later_run_found_unchanged_dates_from_that_run(folder, server, clock):
+    url = server.url("/a.pdf")
+    folder.publish({"abc/1.rdf": paper(1, url)})
+    for year, answer in enumerate([pdf("A"), document(pdf("B")), None, reply(status=404)], 2020):
+        clock(str(year))
+        server["/a.pdf"] = answer or server.routes["/a.pdf"]
+        folder.archive.gather(text=False)
+    folder.archive.retract(run=2, reason="a wrong proxy")
+    assert history(folder, url) == [("2020", "appeared"), ("2022", "changed"), ("2023", "lost")]
+    assert folder.archive.cat(url, at="2021").read_bytes() == pdf("A")
+    assert not folder.archive.export(folder.root / "warc", "warc", at="2022").attention
+    folder.archive.retract(run=[1, 3], reason="these too")
+    assert folder.archive.show(url).holding == "missing"
+
+
+def test_runs_are_dated_by_the_clock_again_once_those_ahead_are_retracted(folder, clock):
+    folder.publish(OLD)
+    for when in ("2020", "2030", "2021"):
+        now = clock(when)
+        folder.archive.gather(fetch=False)
+    assert folder.archive.runs()[-1].tist > tists.parse("2029")
+    assert not folder.archive.retract(run=[2, 3], reason="a wrong clock").attention
+    summary = folder.archive.gather(fetch=False)
+    assert (summary.tist, summary.attention) == (now + 1, ())
+
+
+def test_retracting_a_run_takes_back_its_decisions(folder):
+    folder.load("2005-01-01", NEW)
+    folder.archive.withhold(ONE, "a complaint")
+    folder.archive.retract(run=2, reason="the wrong paper")
+    assert folder.archive.withheld() == []
+    folder.archive.retract(run=3, reason="the right one after all")
+    assert [each.id for each in folder.archive.withheld()] == [ONE]
+    assert folder.archive.runs()[1].reasons == ("a complaint",)
+    assert_clean(folder.archive)
+
+
+def test_harvesters_the_pages_search_and_a_replica_learn_of_it(folder, clock):
+    clock("2020")
+    folder.load("2005-01-01", OLD)
+    folder.load("2006-01-01", NEW)
+    assert [hit.handle for hit in folder.archive.search("new")] == [ONE]
+    clock("2021")
+    folder.archive.retract(snapshot="2006", reason="mistyped")
+    assert folder.archive.search("new") == folder.archive.search("title") == []
+    with room(folder) as client:
+        answer = client.oai("ListRecords", metadataPrefix="oai_dc", **{"from": "2020-06-01"})
+        headers = answer.xpath("//o:header", namespaces=OAI)
+        assert [(h[0].text, h.get("status")) for h in headers] == [
+            (f"oai:{ONE}", None),
+            (f"oai:{TWO}", "deleted"),
+        ]
+        record = client.oai("GetRecord", metadataPrefix="oai_dc", identifier=f"oai:{TWO}")
+        assert record.xpath("//o:header/@status", namespaces=OAI) == ["deleted"]
+        assert client.get(f"/item/{TWO}").status_code == 404
+    assert folder.archive.replicate(folder.root / "replica").complete
+    folder.configure(f'object_store = "{folder.root / "replica"}"')
+    folder.archive.reindex()
+    assert folder.restored() == as_bytes(OLD)
+
+
+def test_what_release_1_wrote_can_be_retracted_and_brought_back(folder):
+    subprocess.run(["tar", "-xzf", FROZEN, "-C", folder.root], check=True, capture_output=True)
+
+    def answers():
+        fobis = [(f.id, f.tists, f.lost, f.handles) for f in folder.index.fobis.page()]
+        tobis = [(t.id, t.tists, t.lost, t.found) for t in folder.index.tobis.page()]
+        return fobis, tobis, folder.archive.status().bytes_held, folder.restored("2005")
+
+    before = answers()
+    summary = folder.archive.retract(run=[2, 5], reason="a trial")
+    assert summary.files_restated > 5 and len(summary.snapshots_retracted) == 2
+    assert history(folder, ONE)[0] == ("2010", "appeared")
+    assert summary.after.file_versions < summary.before.file_versions
+    folder.archive.retract(run=summary.run, reason="undo")
+    assert answers() == before
+    assert_clean(folder.archive)
+
+
+def test_a_retraction_stopped_at_any_write_ends_as_if_undisturbed(
+    folder, server, clock, monkeypatch, database, reused_collections
+):
+    server["/a.pdf"], url = document(pdf()), server.url("/a.pdf")
+    for year, files in ((2020, NEW), (2021, OLD)):
+        clock(str(year))
+        folder.publish(files | {"abc/3.rdf": paper(3, url)})
+        folder.archive.gather(text=False)
+    clock("2022")
+
+    def retract():
+        assert not folder.archive.retract(run=1, reason="a trial").attention
+
+    def state():
+        status = folder.archive.status()
+        return history(folder, ONE), history(folder, url), status.coverage, status.bytes_held
+
+    images = film(folder, database, monkeypatch, retract)
+    expected = state()
+    assert len(images) > 30 and expected[:2] == ([("2021", "appeared")],) * 2
+    for number, image in enumerate(images):
+        put_back(folder, database, image)
+        assert folder.archive.status().template_versions in (4, 2)
+        retract()
+        assert state() == expected, image
+        if number % 8 == 0:
+            assert_clean(folder.archive)
+
+
+def test_a_stopped_retraction_is_reported_until_it_is_finished(folder):
+    folder.load("2005-01-01", NEW)
+    stopped = folder.archive.retract(run=1, reason="a trial", stop=lambda: True)
+    command = "archec retract --run 1 --reason 'a trial'"
+    assert (
+        command in stopped.attention[0] and command in folder.load("2006-01-01", OLD).attention[0]
+    )
+    assert not folder.archive.retract(run=1, reason="a trial").attention
+    assert history(folder, ONE) == [("2006", "appeared")]
