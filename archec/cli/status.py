@@ -26,6 +26,7 @@ _LISTS = (
     "pages",
     "news",
 )
+_OPEN_GAP = "the chain has a gap at run {}; `archec verify` says what to do"
 
 
 @click.command("status")
@@ -144,6 +145,8 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
         ("Audit", status.oldest_check and f"the oldest check is {show_count(age, 'day')} old"),
         ("Attention", f"the last audit left {unrepaired}" if status.audit_problems else ""),
         ("Attention", unindexed if status.unindexed else ""),
+        ("Gaps", output.gaps(status.gaps)),
+        *(("Attention", _OPEN_GAP.format(run)) for run in status.open_gaps[:5]),
         ("More", f"archec status --list {'|'.join(_LISTS)}"),
     ]
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from archec import tists, workers
 from archec.config import Config
@@ -14,6 +15,7 @@ from archec.gather.files.capture import capturing
 from archec.gather.files.comparisons import Comparisons
 from archec.gather.files.downloads import Fetching
 from archec.gather.files.text_checksums import Texter
+from archec.gather.heal import Healer
 from archec.gather.options import Options
 from archec.gather.report import morning
 from archec.gather.report.night import Night
@@ -48,9 +50,11 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
     ):
         for alert in alerts:
             writer.report.alert(alert)
+        healer = Healer(writer)
+        healer.heal_from_disk(_folders(config, options))
         note_templates(writer, available, inputs, options)
         night = morning.begin_night(writer.index)
-        with _stages(writer, options, available, night) as (fetching, texter):
+        with _stages(writer, options, available, night, healer) as (fetching, texter):
             with morning.reporting(writer, night, news):
                 if options.fetch:
                     fetching.fetch_due_files()
@@ -77,7 +81,10 @@ def run_requests(workspace: Workspace, stop: Callable[[], bool]) -> GatherSummar
     with (
         workspace.writing(UPDATE) as connection,
         writing_run(config, connection, UPDATE, workspace.progress, stop) as writer,
-        _stages(writer, Options(), workers.Workers(config.workers), Night(())) as (fetching, _),
+        _stages(writer, Options(), workers.Workers(config.workers), Night(()), Healer(writer)) as (
+            fetching,
+            _,
+        ),
     ):
         fetching.answer_requests(fresh_run=True)
         fetching.finish()
@@ -175,7 +182,7 @@ def _latest_tist(config: Config) -> int:
 
 @contextmanager
 def _stages(
-    writer: Writer, options: Options, available: workers.Workers, night: Night
+    writer: Writer, options: Options, available: workers.Workers, night: Night, healer: Healer
 ) -> Iterator[tuple[Fetching, Texter | None]]:
     config = writer.config
     with available.threads() as executor:
@@ -183,7 +190,15 @@ def _stages(
         comparer = None if config.fetch.keep_restamped else executor
         comparisons = Comparisons(writer.store, comparer, by_text=options.text)
         with capturing(writer, options, comparisons, night) as capturer:
-            yield Fetching(writer, options, available, capturer, texter), texter
+            yield Fetching(writer, options, available, capturer, texter, healer), texter
+
+
+def _folders(config: Config, options: Options) -> dict[str, Path]:
+    """Say where each source's files lie today."""
+    folders = {
+        name: config.tree(name) for name in (DEFAULT_SOURCE, *(s.name for s in config.sources))
+    }
+    return folders | ({DEFAULT_SOURCE: options.directory} if options.directory else {})
 
 
 def _tarballs(options: Options, now: int) -> list[Input]:

@@ -10,6 +10,7 @@ from archec.batches import SIZE
 from archec.formats import garbling, redif
 from archec.index import tallies
 from archec.index.documents import Fobi, Holding, RunEntry
+from archec.index.gaps import all_gaps
 from archec.index.lookup import fobis_selected, handle_prefix
 from archec.model.events import Ending, Member
 from archec.model.outcomes import Effect
@@ -112,6 +113,10 @@ class Status:
     """The first hundred lines of the last gathering's report."""
     unresolved: tuple[News, ...] = ()
     """Sources that are down, and hosts that block us or have a bad night, as first reported."""
+    gaps: tuple[int, ...] = ()
+    """The runs whose journals were lost and have stand-ins. Their files are unattested."""
+    open_gaps: tuple[int, ...] = ()
+    """Lost runs without a stand-in, which all answers lack until `verify` deals with them."""
 
 
 @dataclass(frozen=True)
@@ -152,6 +157,7 @@ def status(reader: Reader) -> Status:
     index = reader.index
     total = index.tally(tallies.TOTAL)
     first, last = index.first_snapshot(), index.snapshot_until(tists.NEVER)
+    lost = all_gaps(index)
     return Status(
         store=str(reader.store.root),
         first_snapshot=first.tist if first else None,
@@ -164,6 +170,8 @@ def status(reader: Reader) -> Status:
         hosts=tuple(hosts(reader, TOP_HOSTS)),
         last_run=next(iter(runs(reader, 1)), None),
         oldest_check=audit.oldest_check(reader.store),
+        gaps=tuple(entry.sequence for entry in lost if entry.gap),
+        open_gaps=tuple(entry.sequence for entry in lost if not entry.gap),
         audit_problems=audit.read_head(reader.store).problems,
         rescued=total.get("rescued", 0),
         witnesses=_witnesses(reader),

@@ -16,6 +16,7 @@ from archec.gather.files import review, schedule
 from archec.gather.files.capture import Capturer
 from archec.gather.files.placeholders import MIN_PAPERS
 from archec.gather.files.text_checksums import Texter
+from archec.gather.heal import Healer
 from archec.gather.options import Options
 from archec.gather.snapshot import dates
 from archec.index.documents import Fobi
@@ -47,9 +48,10 @@ class Fetching:
         workers: Workers,
         capturer: Capturer,
         texter: Texter | None,
+        healer: Healer,
     ) -> None:
         self._writer, self._options, self._workers = writer, options, workers
-        self._capturer, self._texter = capturer, texter
+        self._capturer, self._texter, self._healer = capturer, texter, healer
         self._crawls: list[Crawl] = []
         """The night's crawl, and within it that of an update request."""
         self._results: list[Result] = []
@@ -71,6 +73,7 @@ class Fetching:
         while True:
             writer.report.progress.stage("Choosing files")
             fobis = fobis_selected(index, options.only) if options.only else clock.candidates(index)
+            fobis = self._healer.due_again(fobis, everywhere=not options.only)
             budget = None if options.max_files is None else options.max_files - self._tried
             hosts_left, tried = len(self._hosts_left), self._tried
             found = self._crawl(fobis, clock, budget)
@@ -226,6 +229,7 @@ class Fetching:
 
     def _flush(self) -> None:
         results, self._results = self._results, []
+        self._healer.offer(result.body for result in results if result.body)
         self._capturer.take(results)
         self._committed = time.monotonic()
 
