@@ -9,7 +9,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from archec.index import documents as d
-from archec.index import fobi_texts, named_fobis, updates, whole_documents
+from archec.index import fobi_texts, gaps, named_fobis, updates, whole_documents
 from archec.index.edits import Edits
 from archec.index.index import Index
 from archec.index.isolation import Span
@@ -132,10 +132,12 @@ def _tobis(
 ) -> tuple[Edits[d.Text], Edits[d.Tobi]]:
     """The texts come first: once a tobi is written, its event is not applied again."""
     tobis = Edits(index.tobis, (event.handle for _, event in events))
+    has_gaps = bool(events) and not index.gaps.is_empty()
     for at, event in events:
         tobi = tobis.get(event.handle)
-        if tobi is None or tobi.at < at:
-            tobis.set(event.handle, updates.tobi_seen(tobi, event, at, tist))
+        fitting = gaps.tobi_event_that_fits(tobi, event) if has_gaps else event
+        if fitting and (tobi is None or tobi.at < at):
+            tobis.set(event.handle, updates.tobi_seen(tobi, fitting, at, tist))
     earliest = {
         state.text: d.Text(state.text, state.path, state.tist)
         for tobi in filter(None, tobis.after.values())
@@ -177,7 +179,9 @@ def _fobis(index: Index, events: Sequence[Located], tist: int, share: Share) -> 
                 fobis.put(updates.named(fobis.get(url), refipo, handle, kind, renewed, at))
         if isinstance(event, e.FobiEvent):
             if is_new(event.url, at):
-                fobis.set(event.url, updates.fold(fobis.get(event.url), event, at, tist))
+                fobi = fobis.get(event.url)
+                fitting = gaps.check_that_fits(fobi, event) if type(event) is e.Checked else event
+                fobis.set(event.url, updates.fold(fobi, fitting, at, tist))
             for link in updates.links_in(event):
                 if is_new(link.url, at) and (page := fobis.get(event.url)):
                     fobis.put(updates.linked(fobis.get(link.url), page, link, at))

@@ -29,7 +29,7 @@ def note_skipped(index: Index, sequence: int, tist: int) -> None:
 
 
 def tobi_event_that_fits(tobi: Tobi | None, event: TobiSeen) -> TobiSeen | None:
-    """Drop the states that rest on a lost run. None if the handle would have no version left."""
+    """Drop the states that rest on a lost run. None if a new handle would have no version."""
     texts = {copy.text for copy in (*(tobi.copies if tobi else ()), *event.copies) if copy.sha256}
     earlier = [state for state in tobi.states if state.tist < event.since] if tobi else []
     states: list[State] = []
@@ -37,7 +37,7 @@ def tobi_event_that_fits(tobi: Tobi | None, event: TobiSeen) -> TobiSeen | None:
         before = (states or earlier or [State(0)])[-1]
         if state.text != before.text and (not state.path or state.text in texts):
             states.append(state)
-    if not (states or earlier):
+    if tobi is None and not states:
         return None
     renewed = event.renewed and bool(states)
     return replace(event, states=tuple(states), renewed=renewed)

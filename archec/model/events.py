@@ -46,6 +46,8 @@ class Ending(StrEnum):
     DISK_FULL = "disk-full"
     FAILED = "failed"
     CRASHED = "crashed"
+    LOST = "lost"
+    """Its journal was lost, and this is a stand-in."""
 
 
 class Scope(Record, frozen=True):

@@ -1,7 +1,7 @@
 """Writes a stand-in for each lost journal, and a run that records them."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace as replace_fields
 
@@ -44,7 +44,7 @@ def make_stand_ins(
         starts = {run.sequence: run.tist for run in connection.index.runs.many(_ids(lost)).values()}
         runs = leftovers.share_out(lost, starts | {j.sequence: j.tist for j in journals})
         gaps = _write_all(workspace, connection, leftovers, runs)
-    _record(store, gaps)
+        _record(store, gaps, retracted=connection.index.verdicts().runs)
     workspace.reindex()
     return {gap.sequence: _in_words(gap) for gap in gaps}
 
@@ -115,7 +115,7 @@ def _write(
     for ruling in decisions:
         writer.record(ruling)  # type: ignore[arg-type]
     writer.record(gap)
-    writer.run.seal(Ending.CRASHED, +writer.report.counts, ())
+    writer.run.seal(Ending.LOST, +writer.report.counts, ())
     return gap
 
 
@@ -145,9 +145,9 @@ def _decisions(index: Index, run: LostRun) -> list[Decision]:
     return [entry.decision for entry in index.withholdings.page(f"{run.sequence:012} ")]
 
 
-def _record(store: Store, gaps: Sequence[Gap]) -> None:
+def _record(store: Store, gaps: Sequence[Gap], retracted: Collection[int]) -> None:
     """Add a run that names each stand-in's hash, so that none can be swapped unnoticed."""
-    place, head = next_place(store), audit.read_head(store)
+    place, head = next_place(store, retracted), audit.read_head(store)
     if head.seal and head.sequence == place.sequence - 1:
         # If that is a lost journal's hash, a replica that has the journal still fits our chain.
         place = replace_fields(place, previous=head.seal)
