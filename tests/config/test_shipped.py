@@ -117,11 +117,13 @@ def test_manual_has_true_normal_forms():
 def test_cron_and_systemd_run_the_same_valid_commands():
     def commands(*names):
         lines = re.sub(r"(?m)^#.*", "", "".join(text_of(f"conf/{name}") for name in names))
-        return re.findall(r"archec ((?:gather|verify) [^;\n]*)", lines)
+        return re.findall(r"archec ((?:gather|replicate|verify) [^;\n]*)", lines)
 
     nightly = commands("archec.cron")
-    assert nightly == commands("archec.service", "archec-verify.service")
+    assert nightly == commands(
+        "archec.service", "archec-replicate.service", "archec-verify.service"
+    )
     for name, *arguments in map(shlex.split, nightly):
         command = import_module(f"archec.cli.{name}").command
         assert command.make_context(name, arguments).params["max_duration"]
-    assert len(nightly) == 2
+    assert len(nightly) == 3
