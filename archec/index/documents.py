@@ -177,10 +177,14 @@ class Fobi(Document, frozen=True):
 
     @property
     def rescuer(self) -> str:
-        """The witness of the earliest full text, if we never fetched one ourselves."""
-        if self.own is None or any(c.path and c.media is not Media.HTML for c in self.own):
+        """The witness of the earliest full text, if we never fetched a whole one ourselves."""
+        if self.own is None:
             return ""
-        return next((c.witness for c in self.versions if c.media is not Media.HTML), "")
+        if any(c.path and c.media is not Media.HTML and not c.cut for c in self.own):
+            return ""
+        return next(
+            (c.witness for c in self.versions if c.witness and c.media is not Media.HTML), ""
+        )
 
     @property
     def current(self) -> Capture | None:

@@ -20,12 +20,12 @@ MAX_OWN_SIZE = 2 * 2**20
 
 
 def with_check(ours: Fobi, event: Checked) -> Fobi:
-    """Remember a fetch that gave no version and no loss, once it is applied to `ours`.
+    """Remember a fetch that gave no version, loss or doubt, once it is applied to `ours`.
 
     Its time matters as soon as a witness tells of other bytes before it.
     """
     effect = event.outcome.effect
-    if event.capture:
+    if event.capture or event.doubt:
         return ours
     if effect is Effect.PRESENT and ours.current:
         return replace(ours, confirmed=testimony.with_check(ours.confirmed, ours.checked))

@@ -17,7 +17,6 @@ from archec.model.timeline import at, by_tist
 MAX_TESTIMONIES = 500
 MAX_CHECKS = 64
 MAX_WITNESS_LENGTH = 200
-MAX_LINK_LENGTH = 2000
 
 DEPOSIT_PREFIX = "urn:archec:deposit:"
 """Before a handle, the id of the fobi that takes copies which belong to none of its URLs."""
@@ -74,17 +73,12 @@ def with_testimony(testimonies: Sequence[Capture], new: Capture) -> tuple[Captur
     kept = list(unique.values())
     if len(kept) > MAX_TESTIMONIES:
         earliest = {capture.sha256: capture.tist for capture in reversed(kept)}
-        kept.remove(
-            max(
-                kept,
-                key=lambda c: (
-                    c.tist > earliest[c.sha256],
-                    c.media is Media.HTML,
-                    c.tist,
-                    c.sha256,
-                ),
-            )
-        )
+
+        def dispensability(capture: Capture) -> tuple[bool, bool, int, str]:
+            is_repeat = capture.tist > earliest[capture.sha256]
+            return is_repeat, capture.media is Media.HTML, capture.tist, capture.sha256
+
+        kept.remove(max(kept, key=dispensability))
     return tuple(kept)
 
 
@@ -106,6 +100,8 @@ def merge(
     held: Media | None = None
     stand_ins: list[int] = []
     for seen in _in_order(own, confirmed, missed, testimonies):
+        if seen.cut and any(c.witness and c.media is seen.media for c in timeline):
+            continue  # We hold a cut copy only for want of a whole one.
         if seen.path and _is_stand_in(seen.media, held):
             # As in a live fetch, a page in place of a file is a failure. Only ours count.
             stand_ins += [] if seen.witness else [seen.tist]
@@ -143,15 +139,9 @@ def _is_stand_in(media: Media, held: Media | None) -> bool:
     return media is Media.TEXT and held in (Media.PDF, Media.OTHER)
 
 
-def _precedence(capture: Capture) -> tuple[int, str, str, bool, str, str]:
-    return (
-        capture.tist,
-        capture.sha256,
-        capture.witness,
-        not capture.link,
-        capture.link,
-        capture.path,
-    )
+def _precedence(capture: Capture) -> tuple[int, str, str, bool, str]:
+    """Order by time. Among testimonies of one capture, the first speaks for all."""
+    return capture.tist, capture.sha256, capture.witness, not capture.doubt, capture.path
 
 
 def _completed(capture: Capture, twins: Sequence[Capture]) -> Capture:

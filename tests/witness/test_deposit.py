@@ -105,3 +105,12 @@ def test_an_audit_traces_a_damaged_copy_to_its_handle(past):
     path = past.folder.archive.deposit(past.file("a.pdf", COPY), HANDLE, "The author").path
     flip_bit(past.folder.store / path)
     assert [finding.handles for finding in past.folder.archive.verify().findings] == [(HANDLE,)]
+
+
+def test_a_retracted_deposit_leaves_its_handle_as_it_was(past):
+    past.name(None, title=TITLE)
+    archive = past.folder.archive
+    before = past.manifest(), archive.status().coverage
+    archive.retract(run=archive.deposit(past.file("a.pdf", COPY), HANDLE, "Ada").run, reason="No")
+    assert (past.manifest(), archive.status().coverage) == before
+    assert_clean(archive)

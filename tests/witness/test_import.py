@@ -303,3 +303,32 @@ def test_another_paper_at_a_linked_url_is_doubtful(past):
         capture(URL, "2012-03-01", pdf("Herring Fisheries and the Business Cycle\nBo Other")),
     )
     assert [bool(past.folder.archive.show(URL, at=at).doubt) for at in ("2007", "2013")] == [0, 1]
+
+
+def test_a_retracted_import_is_as_if_it_had_never_been(past):
+    past.name(PAGE, OTHER, title=TITLE)
+    archive = past.folder.archive
+    past.take(capture(OTHER, "2010-03-01", SECOND), name="right.warc")
+    before = past.manifest(), past.history(OTHER), archive.status().witnesses
+    records = [
+        capture(PAGE, "2006-03-01", ABSTRACT + '<a href="/a.pdf">Full text</a>'),
+        capture(URL, "2006-03-01", FIRST),
+        capture(OTHER, "2008-03-01", SECOND),
+    ]
+    wrong = past.take(*records).runs
+    after = past.manifest()
+    archive.retract(run=wrong, reason="The wrong file")
+    assert (past.manifest(), past.history(OTHER), archive.status().witnesses) == before
+    with pytest.raises(NotFoundError):
+        archive.show(URL)
+    assert past.take(*records).taken == 3 and past.manifest() == after != before[0]
+    assert_clean(archive)
+
+
+def test_a_repeat_stands_when_the_first_import_is_retracted(past):
+    past.name(URL)
+    first, _ = (past.take(capture(URL, "2006-03-01", FIRST)) for _ in range(2))
+    held = past.folder.archive.status().bytes_held
+    past.folder.archive.retract(run=first.runs, reason="Twice")
+    assert past.read(URL) == FIRST and past.folder.archive.status().bytes_held == held
+    assert_clean(past.folder.archive)

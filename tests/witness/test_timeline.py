@@ -119,6 +119,17 @@ def test_no_order_changes_the_document_and_no_witness_changes_our_view(seed, mon
     assert all(a.tist < b.tist and a.sha256 != b.sha256 for a, b in pairs)
 
 
+def test_our_cut_copy_does_not_displace_a_witnessed_whole_one():
+    cut = e.Checked(URL, 5 * DAY, Outcome.OK, capture=replace(version(5, "CUT"), cut=True))
+    fobi = updates.checked(fold((1, "A", "w")), cut, 0, 5 * DAY)
+    assert (told(fobi), fobi.rescuer, told(fobi.ours)) == ("1Aw", "w", "5CUT")
+
+
+def test_a_hosts_bad_night_does_not_lose_a_witnessed_copy():
+    gone = e.Checked(URL, 5 * DAY, GONE, doubt=e.Doubt.BAD_NIGHT)
+    assert told(updates.checked(fold((1, "A", "w")), gone, 0, 5 * DAY)) == "1Aw"
+
+
 def test_a_revision_is_not_crowded_out_by_repeats(monkeypatch):
     monkeypatch.setattr(testimony, "MAX_TESTIMONIES", 5)
     fobi = fold(*((day, "A", "w") for day in range(1, 20)), (30, "B", "w"))
