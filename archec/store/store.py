@@ -122,7 +122,7 @@ class Store:
         """Mark the store as having `format`, before a journal of that format comes into it.
 
         An older release then refuses the store clearly, where it would stumble on a new event.
-        A damaged marker is set aside and written anew.
+        A damaged marker is set aside and written anew. The README follows the format.
         """
         former = marker.read(self.root)
         if former.format < format or former.damaged:
@@ -131,7 +131,11 @@ class Store:
             disk.write_new(temporary, Marker(max(format, former.format), self.id).encode())
             if former.damaged:
                 disk.link_or_copy(self.root / MARKER, self.aside(MARKER))
+            readme = self.tmp / "README.txt"
+            readme.unlink(missing_ok=True)
+            disk.write_new(readme, resources.files(__package__).joinpath(readme.name).read_bytes())
             disk.sync(self.root)
+            os.rename(readme, self.root / readme.name)
             os.rename(temporary, self.root / MARKER)
             disk.sync(self.root)
 

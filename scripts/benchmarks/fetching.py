@@ -3,7 +3,6 @@
 If the variable ARCHEC_BASELINE names the command of another release, that does the same work too.
 """
 
-import os
 import random
 import shlex
 from pathlib import Path
@@ -13,6 +12,7 @@ from scripts.benchmarks.measuring import (
     Bench,
     Measure,
     archec,
+    baseline_command,
     faster,
     heading,
     measure,
@@ -43,7 +43,7 @@ def run(bench: Bench) -> None:
         require(ours.json["files"]["new"] == origin.answers()[200] == count, "ArchEc got all")
         heading(f"Fetch {count:,} files of 300 kB from {HOSTS} hosts", ours)
         within(ours.seconds, "curl --parallel", _download(bench, "curl", _CURL, count), 1.5)
-        if baseline := _baseline():
+        if baseline := baseline_command():
             measure(bench.working_folder("baseline"), *baseline, *gather, "--no-fetch")
             theirs = measure(bench.folder / "baseline", *baseline, *gather, "--json")
             require(theirs.json["files"]["new"] == count, "the baseline got all")
@@ -68,12 +68,6 @@ def run(bench: Bench) -> None:
     require(ours.json["checked"] == len(theirs.output.splitlines()), "both read every file")
     heading("Verify them", ours)
     faster(ours.seconds, "sha256sum", theirs.seconds, 1)
-
-
-def _baseline() -> list[str]:
-    command = shlex.split(os.environ.get("ARCHEC_BASELINE", ""))
-    # The checkout is on PYTHONPATH, where the other release would find it before its own code.
-    return ["env", "-u", "PYTHONPATH", *command] if command else []
 
 
 def _publish(bench: Bench, origin: Origin, count: int) -> Path:

@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import shlex
 import shutil
 import subprocess
 import sys
@@ -76,6 +77,13 @@ def measure(folder: Path, *command: object) -> Measure:
 
 def archec(folder: Path, *arguments: object) -> Measure:
     return measure(folder, sys.executable, "-m", "archec", *arguments, "--json")
+
+
+def baseline_command() -> list[str]:
+    """The command of the release to compare with, if ARCHEC_BASELINE names one."""
+    command = shlex.split(os.environ.get("ARCHEC_BASELINE", ""))
+    # The checkout is on PYTHONPATH, where the other release would find it before its own code.
+    return ["env", "-u", "PYTHONPATH", *command] if command else []
 
 
 def require(holds: bool, claim: str) -> None:

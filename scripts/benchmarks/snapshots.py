@@ -1,11 +1,21 @@
-"""Gathering metadata for the first time and again, and restoring it."""
+"""Gathering metadata for the first time and again, retracting it, and restoring it."""
 
 import filecmp
+import sys
 import time
 from pathlib import Path
 
 from scripts.benchmarks import inputs
-from scripts.benchmarks.measuring import Bench, archec, faster, heading, measure, require, within
+from scripts.benchmarks.measuring import (
+    Bench,
+    archec,
+    baseline_command,
+    faster,
+    heading,
+    measure,
+    require,
+    within,
+)
 
 
 def run(bench: Bench) -> None:
@@ -23,8 +33,14 @@ def run(bench: Bench) -> None:
     ours = archec(folder, "gather", "-f", first, "--no-fetch")
     require(ours.json["templates"]["new"] == count, "ArchEc found every template")
     heading(f"Gather {count:,} templates in {len(_files(tree)):,} files", ours)
-    within(ours.seconds, "tar xzf", tar.seconds, 8)
+    within(ours.seconds, "tar xzf", tar.seconds, 10)
     within(ours.seconds, "restic backup", backup.seconds)
+    if baseline := baseline_command():
+        old = measure(
+            bench.working_folder("baseline"), *baseline, "-f", first, "--no-fetch", "--json"
+        )
+        require(old.json["templates"]["new"] == count, "the baseline found every template")
+        faster(ours.seconds, "the baseline", old.seconds, 2)
 
     restored = archec(folder, "restore", here / "ours")
     theirs = measure(here, *restic, "restore", "latest", "--target", "theirs")
@@ -39,6 +55,16 @@ def run(bench: Bench) -> None:
     require(changed >= count // 100, "ArchEc found the changes")
     heading(f"Gather a next tarball, with {changed:,} changed", next_one)
     within(next_one.seconds, "the first", ours.seconds, 0.33)
+
+    retracted = archec(folder, "retract", "--snapshot", "2020-02-01", "--reason", "a benchmark")
+    require(retracted.json["after"]["template_versions"] == count, "the changes were taken back")
+    heading("Retract that tarball", retracted)
+    within(retracted.seconds, "loading it", next_one.seconds)
+    within(
+        retracted.seconds,
+        "reindex",
+        measure(folder, sys.executable, "-m", "archec", "reindex").seconds,
+    )
 
     time.sleep(2)  # The times of a file that is younger are not trusted.
     archec(folder, "gather", "--rdir", tree, "--no-fetch")

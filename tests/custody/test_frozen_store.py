@@ -41,4 +41,5 @@ def test_readers_leave_format_1_as_it_is_and_the_first_writer_raises_it(folder):
     after = read_tree(folder.store)
     marker = json.loads(before.pop("archec.json"))
     assert json.loads(after["archec.json"]) == marker | {"format": 2}
+    assert b"version 1" in before.pop("README.txt") and b"version 2" in after["README.txt"]
     assert all(after[path] == data for path, data in before.items() if path != "lock")
