@@ -19,16 +19,13 @@ def remember(config: Config, store: Store) -> None:
     # Within the working folder the path is relative, so that the folder can be moved.
     inside = store.root.is_relative_to(config.folder)
     where = store.root.relative_to(config.folder) if inside else store.root
-    content = json.dumps({"id": store.id, "path": str(where)}) + "\n"
-    path = config.data / FILE
-    with suppress(OSError):
-        if path.read_bytes() == content.encode():
-            return
-    with suppress(OSError):  # Only the guard is lost, which is no reason to stop a gathering.
-        config.data.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{FILE}.{os.getpid()}")
-        draft.write_text(content)
-        draft.replace(path)
+    _write(config, {"id": store.id, "path": str(where)})
+
+
+def remember_none(config: Config) -> None:
+    """Note that there has been no store, before a dry run makes an index that would suggest one."""
+    if not os.path.exists(config.data / FILE):
+        _write(config, {"id": None, "path": None})
 
 
 def refuse_if_missing(config: Config) -> None:
@@ -50,6 +47,19 @@ def refuse_if_missing(config: Config) -> None:
     )
 
 
+def _write(config: Config, note: dict[str, str | None]) -> None:
+    content = json.dumps(note) + "\n"
+    path = config.data / FILE
+    with suppress(OSError):
+        if path.read_bytes() == content.encode():
+            return
+    with suppress(OSError):  # Only the guard is lost, which is no reason to stop a gathering.
+        config.data.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{FILE}.{os.getpid()}")
+        draft.write_text(content)
+        draft.replace(path)
+
+
 def _is_missing_or_empty(root: Path) -> bool:
     try:
         has_journals = (root / "journal").is_dir() and any((root / "journal").iterdir())
@@ -63,7 +73,8 @@ def _is_missing_or_empty(root: Path) -> bool:
 def _former_store(config: Config) -> Path | None:
     """Find where this folder's store last was, or return None if it never had one."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return config.folder / str(json.loads((config.data / FILE).read_bytes())["path"])
+        where = json.loads((config.data / FILE).read_bytes())["path"]
+        return None if where is None else config.folder / str(where)
     # Release 1 kept no such note, but its store or its index may show.
     if os.path.exists(config.folder / "archive" / MARKER):
         return config.folder / "archive"

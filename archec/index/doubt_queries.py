@@ -6,7 +6,6 @@ from archec.index.documents import Fobi
 from archec.index.index import Index
 from archec.index.table import for_queries
 from archec.model.media import Media
-from archec.model.retractions import verdicts
 
 
 def doubtful(index: Index) -> Iterator[Fobi]:
@@ -46,6 +45,6 @@ def with_a_pdf(index: Index, skip: int) -> Iterator[Fobi]:
 
 def counted(index: Index, name: str) -> int:
     """Sum one of the seals' counts over the runs that are not retracted."""
-    retracted = verdicts(index.retraction_decisions()).runs
+    retracted = index.verdicts().runs
     runs = index.runs.find({f"counts.{name}": {"$gt": 0}})
     return sum(run.counts[name] for run in runs if run.sequence not in retracted)

@@ -10,7 +10,6 @@ from archec.index.table import id_range
 from archec.model.events import Ending
 from archec.model.notices import Topic
 from archec.model.outcomes import Outcome
-from archec.model.retractions import verdicts
 
 
 def still_open(index: Index, topics: Iterable[Topic]) -> list[NoticeEntry]:
@@ -27,7 +26,7 @@ def of_last_gathering(index: Index, limit: int) -> list[NoticeEntry]:
     ended = {
         "command": "gather",
         "ending": {"$nin": [None, Ending.CONTINUED]},
-        "sequence": {"$nin": list(verdicts(index.retraction_decisions()).runs)},
+        "sequence": {"$nin": list(index.verdicts().runs)},
     }
     for run in index.runs.find(ended, [("_id", -1)], 1):
         return index.notices.find({"position": id_range(f"{run.id} ")}, [("position", 1)], limit)

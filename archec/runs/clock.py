@@ -1,11 +1,9 @@
 """Notice that this machine's clock is wrong, or was, and say how to take back what it dated."""
 
-import sys
 from collections.abc import Collection, Iterable
 
 from archec import tists
 from archec.index.index import Index
-from archec.model.retractions import verdicts
 from archec.store.store import UPDATE, Store
 from archec.units import DAY, show_count
 
@@ -16,20 +14,16 @@ MIN_HOSTS = 3
 _MAX_LISTED = 200
 
 
-def behind(index: Index, tist: int, rehearsed_from: int | None = None) -> str:
-    """Word an alert if the open run's `tist` is more than a day ahead of the clock, or return "".
-
-    The runs from `rehearsed_from` on are those of a dry run, and will never exist.
-    """
+def behind(index: Index, tist: int) -> str:
+    """Word an alert if the open run's `tist` is more than a day ahead of the clock, or return ""."""
     now = tists.now()
     if tist - now <= DAY:
         return ""
-    decisions = index.retraction_decisions()
-    retracted = verdicts(decisions).runs
+    retracted = index.verdicts().runs
     ahead = [
         run
         for run in index.runs.find({"tist": {"$gt": now + SLACK}}, [("_id", 1)])
-        if run.sequence not in retracted and run.sequence < (rehearsed_from or sys.maxsize)
+        if run.sequence not in retracted
     ]
     numbers = {run.sequence for run in ahead}
     # Taking back a retraction would bring back the runs that it names, so they are named again.

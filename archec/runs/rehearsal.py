@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
+from archec import store_memory
 from archec.index import overlay
 from archec.index.connection import Connection, connect
 from archec.index.documents import Position
@@ -44,6 +45,8 @@ def rehearsing(workspace: Workspace, command: str, stop: Callable[[], bool]) -> 
             connection = stack.enter_context(workspace.connected())
             store, base = stack.enter_context(sandbox(reader.store, parent)), reader.index
         else:
+            store_memory.refuse_if_missing(config)
+            store_memory.remember_none(config)
             store = stack.enter_context(sandbox(None, parent))
             connection = stack.enter_context(connect(config, store, progress))
             stack.enter_context(connection.translated(lambda: None))

@@ -96,8 +96,7 @@ class Writer:
                 f"min_free_space is {show_size(self.config.min_free_space)}. Add space and rerun.",
                 urgent=True,
             )
-        rehearsed_from = self._first_run if self.store.is_sandbox else None
-        if alert := clock.behind(self.index, self.run.tist, rehearsed_from):
+        if alert := clock.behind(self.index, self.run.tist):
             report.alert(alert, urgent=True)
         self.write()
         for entry in self.index.unapplied.find({"run": {"$gte": self._first_run}}, limit=10):

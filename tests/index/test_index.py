@@ -54,6 +54,7 @@ def test_an_index_of_another_release_is_rebuilt(folder):
 def test_an_index_of_another_store_is_refused_until_it_is_rebuilt(folder):
     folder.load("2001-01-01", papers(2))
     folder.configure('object_store = "other"')
+    folder.run("init")
     with pytest.raises(DatabaseError, match="belongs to another store"):
         folder.load("2001-01-01", papers(1))
     folder.archive.reindex()

@@ -39,3 +39,12 @@ def test_command_in_the_message_begins_a_new_store(used):
     assert "`archec init`" in used.run("gather", "--no-fetch", code=1).stderr
     used.run("init")
     assert (used.root / "second/archec.json").exists()
+
+
+def test_dry_run_refuses_a_wrong_path_and_leaves_a_new_folder_new(folder):
+    folder.publish({"abc/wpaper/1.rdf": paper(1)})
+    folder.run("gather", "--dry-run")
+    (folder.root / "data/index/db").mkdir(parents=True, exist_ok=True)  # As an embedded index does.
+    folder.run("gather", "--no-fetch")
+    folder.configure('object_store = "archve"')
+    assert "mistyped" in folder.run("gather", "--dry-run", code=1).stderr
