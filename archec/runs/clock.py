@@ -15,7 +15,7 @@ _MAX_LISTED = 200
 
 
 def behind(index: Index, tist: int) -> str:
-    """Word an alert if the open run's `tist` is more than a day ahead of the clock, or return ""."""
+    """Word an alert if the open run's `tist` is over a day ahead of the clock, or return ""."""
     now = tists.now()
     if tist - now <= DAY:
         return ""

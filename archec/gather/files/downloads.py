@@ -217,6 +217,7 @@ class Fetching:
                 until=item.until,
             )
             writer.record(left)
+            self._capturer.night.leave(left)
             writer.report.progress.detail(
                 f"{item.host}: {item.reason}; {item.skipped:,} files wait"
             )
