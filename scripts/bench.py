@@ -14,6 +14,7 @@ from pathlib import Path
 
 import archec
 from scripts.benchmarks import (
+    age,
     bucket,
     commands,
     fetching,
@@ -36,6 +37,7 @@ PARTS = {
     "texts": texts.run,
     "import": imports.run,
     "growth": growth.run,
+    "age": age.run,
 }
 
 

@@ -42,6 +42,7 @@ class VerifySummary:
     """The result of an audit."""
 
     journals: int
+    """Those that were read. A slice of an old store reads only some."""
     seal: str | None
     """The SHA-256 of the newest sealed journal, unpacked, if the chain is sound."""
     checked: int

@@ -178,7 +178,7 @@ def _report(audit: Audit, log: records.Log) -> VerifySummary:
     findings, parts, newest = audit.findings, audit.schedule.parts, audit.chain.newest
     names = sum(len(part.ids) for part in parts if part.kind is Kind.OBJECTS)
     summary = VerifySummary(
-        journals=len(audit.chain.links),
+        journals=sum(audit.chain.reader.is_read(link.sequence) for link in audit.chain.links),
         seal=newest.seal.whole if newest and newest.seal else None,
         checked=audit.checked,
         bytes_read=audit.bytes_read,
