@@ -1,3 +1,5 @@
+"""`archec status`: how much is held, and lists of what is not."""
+
 import dataclasses
 import sys
 from collections.abc import Iterable
@@ -13,6 +15,7 @@ from archec.units import DAY, show_count, show_size
 
 if TYPE_CHECKING:
     from archec.query.status import Status
+    from archec.replica_records import ReplicaStatus
 
 _LISTS = (
     "archives",
@@ -84,6 +87,7 @@ def command(
 
 
 def _say_rows(kind: type, rows: Iterable[object], as_csv: bool) -> None:
+    """Print records of the dataclass `kind` as CSV, or as a table a page at a time."""
     names = [field.name for field in dataclasses.fields(kind)]
     cells = ([_cell(value) for value in vars(row).values()] for row in rows)
     if as_csv:
@@ -109,6 +113,7 @@ def _cell(value: object) -> object:
 
 
 def _facts(status: "Status") -> list[tuple[str, object]]:
+    """Describe the archive, as the rows of the overview."""
     c, run = status.coverage, status.last_run
     span = dict.fromkeys(map(output.when, (status.first_snapshot, status.last_snapshot)))
     files = {"held": c.held + c.lost, "only as a page": c.page, "missing": c.missing}
@@ -147,6 +152,7 @@ def _facts(status: "Status") -> list[tuple[str, object]]:
         ("Attention", unindexed if status.unindexed else ""),
         ("Gaps", output.gaps(status.gaps)),
         *(("Attention", _OPEN_GAP.format(run)) for run in status.open_gaps[:5]),
+        *(("Replica", _lag(replica)) for replica in status.replicas),
         ("More", f"archec status --list {'|'.join(_LISTS)}"),
     ]
 
@@ -160,3 +166,17 @@ def _rescued(status: "Status") -> str:
     if rest := status.rescued - sum(count for _, count in best):
         shares.append(f"others ({rest:,})")
     return f"{show_count(status.rescued, 'file')} held only thanks to {', '.join(shares)}"
+
+
+def _lag(replica: "ReplicaStatus") -> str:
+    """Say how far a replica is behind, and why if that is known."""
+    runs, days = show_count(replica.runs_behind, "run"), replica.seconds_behind // DAY
+    if replica.runs_behind:
+        state = f"is {runs}{' and ' + show_count(days, 'day') if days else ''} behind"
+    else:
+        state = "has every run" if replica.problem else "is up to date"
+    if replica.last_complete is None:
+        state += ", and was never complete"
+    return f"{replica.replica} {state}" + (
+        f". Last time: {replica.problem}" if replica.problem else ""
+    )

@@ -94,9 +94,15 @@ def audit_bucket(
 def _copy(
     store: Store, dest: Place, config: Config, progress: Progress, stop: Stop
 ) -> ReplicateSummary:
-    if isinstance(dest, BucketAddress):
-        return upload(store, dest, config, progress, stop)
-    return replicate(store, dest, progress, stop)
+    try:
+        if isinstance(dest, BucketAddress):
+            return upload(store, dest, config, progress, stop)
+        return replicate(store, dest, progress, stop)
+    except OSError as error:
+        where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        raise StoreError(
+            f"cannot replicate to {dest}: {where}{error.strerror or error}."
+        ) from error
 
 
 def _refuse_if_vanished(config: Config, store: Store, place: Place, progress: Progress) -> None:

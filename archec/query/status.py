@@ -18,6 +18,7 @@ from archec.query.news import News, latest, unresolved
 from archec.query.reader import Damaged, Reader
 from archec.query.selection import selecting
 from archec.query.yields import PageHost, page_hosts
+from archec.replica_records import ReplicaStatus
 from archec.store import audit, disk
 
 TOP_HOSTS = 10
@@ -117,6 +118,8 @@ class Status:
     """The runs whose journals were lost and have stand-ins. Their files are unattested."""
     open_gaps: tuple[int, ...] = ()
     """Lost runs without a stand-in, which all answers lack until `verify` deals with them."""
+    replicas: tuple[ReplicaStatus, ...] = ()
+    """How far each configured replica is behind."""
 
 
 @dataclass(frozen=True)

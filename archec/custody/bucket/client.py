@@ -137,6 +137,7 @@ class Client:
 
 
 def _connect(address: BucketAddress, settings: credentials.Credentials) -> "S3Store":
+    """Make obstore's client. Keys and endpoint are always given, so it never looks for any."""
     from obstore.store import S3Store
 
     options: dict[str, Any] = {
@@ -168,15 +169,16 @@ def _connect(address: BucketAddress, settings: credentials.Credentials) -> "S3St
         prefix=address.prefix or None,
         config=config,  # type: ignore[arg-type]
         client_options=options,  # type: ignore[arg-type]
-        retry_config={"max_retries": RETRIES},
+        retry_config={"max_retries": RETRIES, "backoff": {"init_backoff": timedelta(seconds=0.5)}},
     )
 
 
 def _explained(message: str) -> str:
+    """Pick from obstore's message the server's own error, or else the deepest cause."""
     if code := re.search(r"<Code>(\w{1,60})</Code>", message):
         said = re.search(r"<Message>([^<]{1,200})</Message>", message)
         cause = f"{code[1]} ({said[1].rstrip('.')})" if said else code[1]
         return f"{cause}. {_ADVICE.get(code[1], 'Mend the cause, and rerun.')}"
     deepest = re.findall(r'message: "([^"\n]+)"|\b(Invalid\w*Certificate|TimedOut)\b', message)
-    cause = "".join(deepest[-1]) if deepest else message.partition("\n")[0][-200:]
+    cause = "".join(deepest[-1]) if deepest else message.partition("\n")[0].split(" - ")[-1][-200:]
     return f"{cause.rstrip('.')}. Check the network, AWS_ENDPOINT_URL and the keys, and rerun."

@@ -13,7 +13,8 @@ import tarfile
 import pytest
 
 from archec import Archive, StoreError
-from archec.custody.bucket import client, packs
+from archec.config.replicas import parse_place
+from archec.custody.bucket import client, packs, sender
 from tests.support import s3
 from tests.support.folder import paper, read_tree, run_here
 from tests.support.stores import assert_clean, flip_bit, journal, shape, stored
@@ -119,6 +120,18 @@ def test_a_file_too_large_for_one_request_goes_in_parts(folder, endpoint, monkey
     folder.load("2001-01-01", {"abc/1.rdf": paper(1), "abc/x.bin": random.randbytes(11 * 2**20)})
     assert folder.archive.replicate(vault.url).bytes_copied > 11 * 2**20
     assert shape(rebuilt(folder, vault)) == shape(folder.store)
+
+
+@pytest.mark.parametrize("size", [1000, 11 * 2**20])
+def test_a_file_that_changes_while_it_is_sent_never_becomes_a_key(
+    vault, tmp_path, monkeypatch, size
+):
+    monkeypatch.setattr(client, "ONE_REQUEST", 10 * 2**20)
+    (tmp_path / "file").write_bytes(bytes(size))
+    chunks = sender.checked_chunks(str(tmp_path / "file"), "0" * 64, size)
+    with pytest.raises(StoreError, match="changed while it was copied"):
+        client.Client(parse_place(vault.url)).add_stream("key", chunks, size)
+    assert vault.keys() == []
 
 
 @pytest.mark.parametrize("name", ["/large.pdf", "/3.pdf"])
