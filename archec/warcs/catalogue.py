@@ -194,7 +194,7 @@ class Catalogue:
 def normal_form(uri: str) -> str:
     """The id that a fobi with this URI would have, or "" if there could be none."""
     if uri.startswith(DEPOSIT_PREFIX):
-        return uri
+        return uri[: urls.MAX_LENGTH]
     with suppress(urls.UnusableUrl):
         return urls.normalize(uri) if uri else ""
     return ""
