@@ -49,7 +49,17 @@ def texts(path: str) -> Iterator[str]:
         for page in document:
             with closing(page):
                 # pdfium joins a word that is hyphenated at a line's end with U+FFFE.
-                yield page.get_textpage().get_text_range().replace("\ufffe", "-\n") + "\n"
+                yield _text_of(page).replace("\ufffe", "-\n") + "\n"
+
+
+def _text_of(page: Any) -> str:
+    text_page = page.get_textpage()
+    try:
+        return str(text_page.get_text_range())
+    except (RecursionError, ctypes.ArgumentError):  # ctypes may wrap the one in the other.
+        # pypdfium2 recurses once for each control glyph at either end of the page. Its other
+        # reader does not, but only sees the page box, so it could change the checksums we hold.
+        return str(text_page.get_text_bounded())
 
 
 def look_alike(old: str, new: str) -> bool:
