@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from archec.index import sync
+from archec.index import sync, tallies
 from archec.index.documents import RunEntry, Tobi
 from archec.index.index import Index
 from archec.index.table import id_range, merged
@@ -88,17 +88,15 @@ def first_run(index: Index) -> RunEntry | None:
 
 def template_counts(index: Index) -> Iterator[tuple[int, int, int]]:
     """List each snapshot's tist, with the numbers of templates that appeared and were lost."""
-    wanted = {"snapshot.tist": True, "snapshot.counts": True}
-    for entry in index.snapshot_entries.collection.find({}, wanted, sort=[("_id", 1)]):
-        counts = entry["snapshot"].get("counts", {})
-        yield entry["snapshot"]["tist"], counts.get("new", 0), counts.get("lost", 0)
+    return ((s.tist, s.counts.new, s.counts.lost) for s in index.snapshots().all)
 
 
 def file_counts(index: Index) -> Iterator[tuple[int, int]]:
-    """List each run's tist, with the number of versions of files that it brought."""
-    for run in index.runs.collection.find({}, {"tist": True, "counts": True}, sort=[("_id", 1)]):
-        counts = run.get("counts", {})
-        yield run["tist"], counts.get("files_new", 0) + counts.get("files_changed", 0)
+    """List each tist at which versions of files were noted, with their number."""
+    for batch in index.tallies.scan(tallies.DATE + " "):
+        for tally in batch:
+            if count := tally.counts.get("file_versions"):
+                yield int(tally.key), count
 
 
 def may_have_had(index: Index, prefix: str, tist: int, limit: int) -> bool:

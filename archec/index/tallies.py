@@ -10,11 +10,13 @@ from archec.index.documents import Document, Fobi, Held, Holding, Tobi
 from archec.index.index import Index
 from archec.model.outcomes import Effect
 from archec.model.records import archive_of, series_of
+from archec.units import DAY
 
 TOTAL = "total"
 ARCHIVE = "archive"
 SERIES = "series"
 HOST = "host"
+DATE = "date"
 WITNESS = "witness"
 PAGE_HOST = "page-host"
 WITH_PAPER, WITHOUT_PAPER = "with_paper", "without_paper"
@@ -91,6 +93,10 @@ def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
         if document.captures:
             yield TOTAL, "", "file_versions", len(document.tists)
             yield TOTAL, "", "untexted", document.untexted
+            for version in document.versions:
+                # Witnesses capture at any second, so theirs are counted by the day.
+                tist = version.tist // DAY * DAY if version.witness else version.tist
+                yield DATE, f"{tist:012}", "file_versions", 1
         if document.doubtful:
             yield TOTAL, "", "doubtful", 1
         if rescuer := document.rescuer:

@@ -11,6 +11,7 @@ import pytest
 from distributed import Client
 
 from archec import ArchecError, workers
+from archec.gather.snapshot import tasks
 from tests.support.folder import paper
 from tests.support.http import document, loopback, redirect, reply
 from tests.support.pdfs import pdf
@@ -57,7 +58,9 @@ def papers(server, count):
     return {"abc/wpaper/all.rdf": "".join(paper(n, url) for n, url in enumerate(urls))}
 
 
-def test_a_cluster_holds_what_a_local_run_does_and_keeps_the_delay(make_folder, server, cluster):
+def test_a_cluster_holds_what_a_local_run_does_and_keeps_the_delay(
+    make_folder, server, cluster, monkeypatch
+):
     local, shared, files = make_folder(), make_folder(), papers(server, 16)
     server["/0"] = reply(status=404)
     for folder in (local, shared):
@@ -65,7 +68,11 @@ def test_a_cluster_holds_what_a_local_run_does_and_keeps_the_delay(make_folder, 
     local.archive.gather()
     server.log.clear()
     shared.configure(delay=0.1)
-    assert shared.archive.gather(cluster=cluster.address).files.new == 15
+    with monkeypatch.context() as patch:
+        patch.setattr(tasks, "WORTH_A_PROCESS", 0)
+        patch.setattr(workers, "local_processes", None)  # The snapshot runs on the cluster too.
+        assert shared.archive.gather(cluster=cluster.address).files.new == 15
+    assert shared.restored() == local.restored()
     assert min(gap for n in range(1, 6) for gap in server.gaps(loopback(n))) >= 0.1
 
     server["/2"] = pdf("Paper 2", metadata={"Producer": "restamped"})

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from archec import NotFoundError, UsageError, tists
+from archec.index import page_queries
 from tests.support.crashes import film, put_back
 from tests.support.folder import as_bytes, paper, read_tree
 from tests.support.http import document, reply
@@ -137,6 +138,10 @@ def test_a_version_that_a_later_run_found_unchanged_dates_from_that_run(folder, 
         folder.archive.gather(text=False)
     folder.archive.retract(run=2, reason="a wrong proxy")
     assert history(folder, url) == [("2020", "appeared"), ("2022", "changed"), ("2023", "lost")]
+    assert [tists.show(t)[:4] for t, _ in page_queries.file_counts(folder.index)] == [
+        "2020",
+        "2022",
+    ]
     assert folder.archive.cat(url, at="2021").read_bytes() == pdf("A")
     assert not folder.archive.export(folder.root / "warc", "warc", at="2022").attention
     folder.archive.retract(run=[1, 3], reason="these too")
