@@ -54,12 +54,17 @@ def texts(path: str) -> Iterator[str]:
 
 def _text_of(page: Any) -> str:
     text_page = page.get_textpage()
-    try:
-        return str(text_page.get_text_range())
-    except (RecursionError, ctypes.ArgumentError):  # ctypes may wrap the one in the other.
-        # pypdfium2 recurses once for each control glyph at either end of the page. Its other
-        # reader does not, but only sees the page box, so it could change the checksums we hold.
-        return str(text_page.get_text_bounded())
+
+    def is_text(index: int) -> bool:
+        return bool(raw.FPDFText_GetTextIndexFromCharIndex(text_page, index) != -1)
+
+    # pypdfium2 would pass over the control glyphs at both ends itself, but recurses once for each.
+    indexes = range(text_page.count_chars())
+    first = next(filter(is_text, indexes), None)
+    if first is None:
+        return ""
+    last = next(filter(is_text, reversed(indexes)))
+    return str(text_page.get_text_range(first, last - first + 1))
 
 
 def look_alike(old: str, new: str) -> bool:

@@ -318,3 +318,14 @@ def test_nightly_command_is_valid_and_the_same_in_cron_and_systemd():
     texts = ((PROJECT / "conf" / n).read_text() for n in ("archec.cron", "archec-recover.service"))
     (line,) = {re.search(r"archec recover (--.*)", text)[1] for text in texts}
     assert recover.command.make_context("recover", line.split()).params["max_duration"]
+
+
+def test_retracted_recovery_is_asked_again(folder, wayback):
+    name(folder, f"{DEAD}/item")
+    wayback.add(f"{DEAD}/item", "2009", landing("/wp/a.pdf"))
+    wayback.add(URL, "2009", FIRST)
+    folder.archive.recover()
+    folder.run("retract", "--run", folder.archive.runs()[-1].sequence, "--reason", "a trial")
+    assert (versions(folder), folder.archive.verify().attention) == ([], ())
+    assert folder.archive.recover().recovered == 1
+    assert not folder.archive.verify().attention

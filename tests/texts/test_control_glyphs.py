@@ -11,4 +11,4 @@ def test_long_run_of_control_glyphs_leaves_the_text_readable(tmp_path, form):
     path = tmp_path / "a.pdf"
     path.write_bytes(pdf(form.format("\x03" * 1100) + "\fPrices"))
     first, second = texts(str(path))
-    assert ("Wages" in first, second) == (True, "Prices\n")
+    assert (first, second) == ("Wages\n", "Prices\n")
