@@ -38,7 +38,7 @@ def command(last: int | None, as_json: bool, conf: Path | None) -> None:
 
 
 def _row(run: "RunInfo") -> tuple[object, ...]:
-    timed = run.ended is not None and run.ending != "crashed"
+    timed = run.ended is not None and run.ending not in ("crashed", "lost")
     took = timedelta(seconds=max(0, (run.ended or 0) - run.tist)) if timed else ""
     ending = f"{run.ending or 'open'}{' (!)' if run.attention else ''}"
     kinds = ("new", "changed", "lost", "failed", "unchanged")

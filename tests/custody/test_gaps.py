@@ -166,3 +166,19 @@ def test_each_journal_of_format_1_can_be_lost(make_folder):
         for id, found in versions.items():
             hashes = {v if isinstance(v, str) else v[0] for v in after.get(id, ())}
             assert hashes >= {v if isinstance(v, str) else v[0] for v in found}, id
+
+
+def test_files_that_moved_in_the_lost_run_are_not_listed_twice(folder):
+    folder.load("2005-01-01", {"RePEc/abc/1.rdf": paper(1)})
+    folder.load("2006-01-01", moved := as_bytes({"abc/1.rdf": paper(1)}))
+    lose(folder.store, 2)
+    repair(folder)
+    assert folder.restored() == moved
+
+
+def test_a_retracted_run_stays_retracted_when_its_journal_is_lost(held):
+    held.archive.retract(run=3, reason="wrong")
+    expected = holdings(held)
+    lose(held.store, 3)
+    repair(held)
+    assert holdings(held) == expected

@@ -1,6 +1,6 @@
 """Keeps the list of damaged files from one audit to the next, for gatherings to heal."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
@@ -27,10 +27,12 @@ class KnownDamage:
             after = earlier.after if earlier else self._newest_run
             self._found[damage.path] = replace(damage, after=after)
 
-    def unchecked(self, done: Collection[str]) -> list[Damage]:
-        """List the earlier damage that lies in none of the parts that are `done`."""
+    def unchecked(self, waits: Callable[[str], bool]) -> list[Damage]:
+        """List the earlier damage in those parts that still wait for their check."""
         earlier = (damage for damage in self._earlier.values() if damage.path not in self._found)
-        return [damage for damage in earlier if damage.part and damage.part not in done]
+        return [damage for damage in earlier if damage.part and waits(damage.part)]
 
-    def save(self, done: Collection[str]) -> None:
-        audit.write_damage(self._store, [*self._found.values(), *self.unchecked(done)][:MAX_LISTED])
+    def save(self, waits: Callable[[str], bool]) -> None:
+        audit.write_damage(
+            self._store, [*self._found.values(), *self.unchecked(waits)][:MAX_LISTED]
+        )

@@ -145,17 +145,23 @@ def _save(audit: Audit, former: records.Head) -> None:
     chain, findings, newest = audit.chain, audit.findings, audit.chain.newest
     for fault in chain.faulty_copies:
         audit.damage.add(records.Damage(path=fault.path))
+    keys, is_whole = {part.key for part in audit.schedule.parts}, chain.is_whole
+
+    def waits(part: str) -> bool:
+        # A part that a whole chain lacks was a replaced journal's, and will never be checked.
+        return part not in audit.done and (part in keys or not is_whole)
+
     head = records.Head(
         oldest_check=audit.schedule.oldest_check(),
         sequence=newest.sequence if newest else former.sequence,
         seal=newest.seal.whole if newest and newest.seal else former.seal,
-        problems=findings.problems + len(audit.damage.unchecked(audit.done)),
+        problems=findings.problems + len(audit.damage.unchecked(waits)),
         index_problems=findings.faults[Fault.INDEX],
         broken_chain=findings.faults[Fault.JOURNAL] > len(chain.faulty_copies),
     )
     with suppress(OSError):  # Then the log fails too, and that is reported.
         records.write_checks(audit.store, head, audit.schedule.checks)
-        audit.damage.save(audit.done)
+        audit.damage.save(waits)
         chain.reader.save()
 
 

@@ -12,10 +12,12 @@ from functools import partial
 from archec import paths
 from archec.errors import SourceError
 from archec.gather.snapshot import pipeline
+from archec.index.documents import SourceFile
 from archec.model import timeline
 from archec.model.events import Scope, Snapshot
 from archec.progress import Progress
 from archec.runs.writer import Writer
+from archec.scratch import scratch
 from archec.sources.tree import Entry, Tree, key_of
 from archec.store import disk, names
 from archec.workers import Workers
@@ -50,27 +52,39 @@ class _StoredTree(Tree):
         self._folder = f"{names.directory(tist)}/{names.SOURCES}/{source}"
 
     def entries(self, progress: Progress) -> Iterator[Entry]:
-        root, archives = self._store.locate(self._folder), set()
+        with scratch("CREATE TABLE stored (key PRIMARY KEY) WITHOUT ROWID") as db:
+            archives = set()
+            for path in self._stored_paths():
+                db.execute("INSERT OR IGNORE INTO stored VALUES (?)", [key := key_of(path)])
+                archives.add(key.partition("/")[0])
+                yield self._entry(path, f"{self._folder}/{path}")
+            for archive in sorted(archives):
+                for files in self._index.files.scan(f"{self.source}:{archive}/"):
+                    for file in files:
+                        key = file.id.partition(":")[2]
+                        is_new = db.execute("SELECT 1 FROM stored WHERE key = ?", [key]).fetchone()
+                        yield from self._unchanged(file, bool(is_new))
+
+    def _stored_paths(self) -> Iterator[str]:
+        root = self._store.locate(self._folder)
         for folder, _, files in os.walk(root):
             for name in sorted(files):
                 path = paths.from_os(os.path.relpath(f"{folder}/{name}", root))
                 if self._is_stored(path):
-                    archives.add(key_of(path).partition("/")[0])
-                    yield self._entry(path, f"{self._folder}/{path}")
-        for archive in sorted(archives):
-            yield from self._unchanged(archive)
+                    yield path
 
-    def _unchanged(self, archive: str) -> Iterator[Entry]:
-        for files in self._index.files.scan(f"{self.source}:{archive}/"):
-            for file in files:
-                sighting = timeline.at(file.sightings, self._tist)
-                for member in sighting.members if sighting else ():
-                    if self._is_stored(member.path):
-                        continue
-                    if disk.sha256_of(self._store.locate(member.object)) == member.sha256:
-                        yield self._entry(member.path, member.object)
-                    else:
-                        self.unread[member.path] = "its stored copy is damaged"
+    def _unchanged(self, file: SourceFile, was_stored: bool) -> Iterator[Entry]:
+        """Yield a file under those of its earlier paths that the lost snapshot did not replace."""
+        sighting = timeline.at(file.sightings, self._tist)
+        members = sighting.members if sighting else ()
+        left = [member for member in members if not self._is_stored(member.path)]
+        if was_stored and len(left) == len(members):
+            return  # It was stored under another path than before, so it has moved.
+        for member in left:
+            if disk.sha256_of(self._store.locate(member.object)) == member.sha256:
+                yield self._entry(member.path, member.object)
+            else:
+                self.unread[member.path] = "its stored copy is damaged"
 
     def _is_stored(self, path: str) -> bool:
         location = self._store.locate(f"{self._folder}/{path}")
