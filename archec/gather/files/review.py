@@ -29,10 +29,14 @@ def mark_cut_versions(writer: Writer, options: Options) -> None:
                 found += 1
         report.counts[cut_versions.REVIEWED] += len(fobis)
         report.progress.advance(len(fobis))
-        if writer.stop() or (half_time and time.monotonic() > half_time):
+        if writer.stop() or _is_time_up(half_time):
             break
     else:
         report.counts[cut_versions.REVIEW_ENDED] = 1
     writer.commit()
     if found:
         report.progress.note(f"Found {show_count(found, 'cut PDF')} to fetch whole.")
+
+
+def _is_time_up(deadline: float | None) -> bool:
+    return deadline is not None and time.monotonic() > deadline
