@@ -379,7 +379,7 @@ class Archive:
     def export(
         self,
         dest: StrPath,
-        format: Literal["warc", "bagit"],
+        format: Literal["warc", "bagit", "csv", "parquet"],
         *,
         at: Time | None = None,
         only: str | Iterable[str] = (),
@@ -387,12 +387,16 @@ class Archive:
         warc_size: str | int | None = None,
         include_withheld: bool = False,
     ) -> RestoreSummary:
-        """Write what `restore` would, as WARC files of at most `warc_size` or as a BagIt bag."""
+        """Write what `restore` would, as WARC files of at most `warc_size` or as a BagIt bag.
+
+        As "csv" or "parquet", write the metadata as six tables with their data dictionary.
+        """
         from archec.export.main import export
 
         with self._workspace.reading() as reader:
             options = at, _several(only), strict, include_withheld, warc_size
-            return export(reader, Path(dest), format, *options, self._workspace.progress)
+            workers, progress = self._workspace.config.workers, self._workspace.progress
+            return export(reader, Path(dest), format, *options, workers, progress)
 
 
 def _several(values: str | Iterable[str]) -> tuple[str, ...]:

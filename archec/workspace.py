@@ -66,7 +66,11 @@ class Workspace:
         with self.connected() as connection:
             connection.refresh(self.progress)
             self._warn_of_gaps(connection)
-            yield Reader(store=connection.store, index=connection.index.pinned())
+            yield Reader(
+                store=connection.store,
+                index=connection.index.pinned(),
+                configured_encodings=self.config.encodings,
+            )
 
     @contextmanager
     def writing(self, command: str) -> Iterator[Connection]:

@@ -26,8 +26,8 @@ def export(
     strict: bool,
     include_withheld: bool,
     warc_size: str | int | None,
+    workers: int,
     progress: Progress,
-    workers: int = 2,
 ) -> RestoreSummary:
     """Write the archive as of `at` into the new folder `dest`."""
     if format not in ("warc", "bagit", *TABLE_FORMATS):

@@ -47,7 +47,12 @@ def setting_for(handle: str, settings: Settings) -> str:
         if handle in settings:
             return settings[handle]
         handle = handle.rpartition(":")[0]
-    return ""
+    return settings.get("", "")
+
+
+def for_all(encoding: str) -> Settings:
+    """Make the settings under which every template is read as a copy with this `encoding` was."""
+    return {"": encoding or DEFAULT}
 
 
 def may_read_otherwise(text: str) -> bool:

@@ -16,7 +16,7 @@ from msgspec.structs import replace
 
 from archec import paths
 from archec.fetch.jobs import Body
-from archec.formats import registry
+from archec.formats import code_pages, registry
 from archec.index import stored_names
 from archec.index.documents import Fobi, SourceFile, Tobi
 from archec.model.records import Template
@@ -154,13 +154,14 @@ class Healer:
             today = self._places_of(file, trees, "") if file else []
             for place in (self._store.locate(copy.object), *today):
                 if copy.sha256 in self._wanted:
-                    self._from_templates_in(copy.file, place)
+                    self._from_templates_in(copy.file, place, copy.encoding)
 
-    def _from_templates_in(self, file: str, place: str) -> None:
+    def _from_templates_in(self, file: str, place: str, encoding: str) -> None:
         """Mend every wanted template that one source file has, so that it is parsed only once."""
         found = {}
+        as_then = code_pages.for_all(encoding)
         with suppress(OSError):
-            for item in registry.read(file, disk.chunks(place)):
+            for item in registry.read_best(file, lambda: disk.chunks(place), as_then):
                 if isinstance(item, Template):
                     data = item.text.encode()
                     if (sha256 := hashlib.sha256(data).hexdigest()) in self._wanted:

@@ -11,6 +11,7 @@ from archec.config import Config
 from archec.config.settings import DEFAULT_SOURCE
 from archec.errors import ArchecError, SourceError, UsageError
 from archec.gather import dry_run
+from archec.gather.encodings import settle_encodings
 from archec.gather.files.capture import capturing
 from archec.gather.files.comparisons import Comparisons
 from archec.gather.files.downloads import Fetching
@@ -52,6 +53,7 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
             writer.report.alert(alert)
         healer = Healer(writer)
         healer.heal_from_disk(_folders(config, options))
+        settle_encodings(writer)
         note_templates(writer, available, inputs, options)
         night = morning.begin_night(writer.index)
         with _stages(writer, options, available, night, healer) as (fetching, texter):

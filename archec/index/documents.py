@@ -11,6 +11,7 @@ from archec.model.events import (
     Capture,
     Claimed,
     Copy,
+    EncodingsSet,
     Ending,
     Gap,
     HostLeft,
@@ -286,6 +287,13 @@ class WithholdingEntry(Document, frozen=True):
     run: int
     tist: int
     decision: WithholdingDecided
+
+
+class EncodingsEntry(Document, frozen=True):
+    """By run: the table `[encodings]` as that run journalled it. The latest is in force."""
+
+    run: int
+    decision: EncodingsSet
 
 
 class GapEntry(Document, frozen=True):

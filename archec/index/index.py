@@ -11,7 +11,7 @@ from archec.index import documents as d
 from archec.index.isolation import Former, PinnedTable
 from archec.index.table import T, Table, for_queries, id_range
 from archec.model import retractions
-from archec.model.events import Retracted, RetractionDone, Snapshot
+from archec.model.events import EncodingsSet, Retracted, RetractionDone, Snapshot
 from archec.model.outcomes import Outcome
 from archec.model.retractions import Load, Step, Verdicts
 from archec.model.timeline import Snapshots
@@ -81,6 +81,7 @@ class Index:
         self.notices = self._table("notices", d.NoticeEntry)
         self.inquiries = self._table("inquiries", d.Inquiry)
         self.withholdings = self._table("withholdings", d.WithholdingEntry)
+        self.encodings = self._table("encodings", d.EncodingsEntry)
         self.gaps = self._table("gaps", d.GapEntry)
         self.steps_taken = self._table("steps", d.StepEntry)
         self.decisions = self._table("decisions", d.DecisionEntry)
@@ -94,7 +95,7 @@ class Index:
         self.positions = self._table("position", d.Position)
         self.isolated: list[Table[Any]] = [self.tobis, self.fobis, self.files]
         """The large tables that a snapshot changes and that answers come from."""
-        self.by_run = ("hosts", "notices", "inquiries", "withholdings")
+        self.by_run = ("encodings", "hosts", "notices", "inquiries", "withholdings")
         """The tables whose documents each name the `run` that made them, and go with that run."""
 
     def pinned(self) -> "Index":
@@ -173,6 +174,10 @@ class Index:
         decisions = self.retraction_decisions()
         upto = self.retraction_done().upto if decisions else 0
         return {run: decision for run, decision in decisions.items() if run > upto}
+
+    def last_encodings(self) -> EncodingsSet | None:
+        """Return the table `[encodings]` that was journalled last, if any was."""
+        return next((entry.decision for entry in self.encodings.find({}, [("_id", -1)], 1)), None)
 
     def last_runs(self, limit: int = 0) -> list[d.RunEntry]:
         """Newest first."""

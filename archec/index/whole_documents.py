@@ -61,6 +61,8 @@ def write(index: Index, journal: Journal, events: Sequence[tuple[int, e.AnyEvent
             case e.WithholdingDecided():
                 id = f"{run.id} {event.id}"
                 put(index.withholdings, d.WithholdingEntry(id, run.sequence, run.tist, event))
+            case e.EncodingsSet():
+                put(index.encodings, d.EncodingsEntry(id=run.id, run=run.sequence, decision=event))
             case e.Gap(sequence=journal.sequence):
                 put(index.gaps, d.GapEntry(run.id, run.sequence, run.tist, event))
             case e.Opened():

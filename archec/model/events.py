@@ -121,6 +121,12 @@ class Copy(Record, frozen=True):
     refipos: tuple[Refipo, ...] = ()
     aliases: tuple[str, ...] = ()
     file_missing: bool = False
+    encoding: str = ""
+    """The code page in which it was read, if that was not the default reading."""
+    own_text: str = ""
+    """Its own text checksum, if `text` is that of a copy from which only the encoding parts it."""
+    code_page: str = ""
+    """The code page of this version's copies that are not Unicode, if a conversion showed it."""
 
     @property
     def content(self) -> str:
@@ -436,6 +442,14 @@ class RetractionDone(Event, frozen=True, tag="retracted"):
     runs: tuple[int, ...] = ()
 
 
+class EncodingsSet(Decision, frozen=True, tag="encodings"):
+    """The table `[encodings]` from now on: Python's name of a code page, by handle."""
+
+    folder: str
+    """The working folder whose configuration has it."""
+    settings: dict[str, str] = {}
+
+
 class Gap(Event, frozen=True, tag="gap"):
     """A run's journal was lost, and a stand-in for it was made from its files' paths.
 
@@ -480,6 +494,7 @@ AnyEvent = (
     | HostLeft
     | Noticed
     | WithholdingDecided
+    | EncodingsSet
     | Retracted
     | Restated
     | Unused

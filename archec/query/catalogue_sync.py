@@ -8,6 +8,7 @@ from archec.formats import code_pages, emails, registry
 from archec.index import page_queries
 from archec.index.catalogue import Catalogue, Entry
 from archec.index.documents import Tobi
+from archec.model.events import State
 from archec.progress import Progress
 from archec.query.reader import Damaged, Reader
 
@@ -24,13 +25,14 @@ def catch_up(
     """
     index, basis = reader.index, repr(reader.encodings)
     settled = catalogue.prepare(basis)
-    if not page_queries.runs_at(index, [settled, settled + 1]):
-        settled = 0  # The index was rebuilt without the run that was catalogued last.
+    # The run that was catalogued last may be gone, or have been retracted for its wrong clock.
+    if settled > state.tist or not page_queries.runs_at(index, [settled, settled + 1]):
+        settled = 0
     for handles in batched(catalogue.unread(), BATCH):
         tobis = list(index.tobis.many(handles).values())
         catalogue.put(_entries(reader, catalogue, tobis, progress), settled, basis)
     after = settled + 1, ""
-    while len(tobis := page_queries.learnt_after(index, after, BATCH)) == BATCH:
+    while len(tobis := page_queries.learnt_after(index, after, BATCH, vanished=True)) == BATCH:
         after = tobis[-1].learnt, tobis[-1].id
         # The run that brought the last of these may have brought more.
         settled = min(tobis[-1].learnt - 1, state.settled)
@@ -53,9 +55,7 @@ def _entries(
 
 def _entry(reader: Reader, tobi: Tobi, progress: Progress) -> Entry:
     stamp, versions = _stamp(reader, tobi), []
-    for state in tobi.states:
-        if not state.path:
-            continue
+    for state in _versions(tobi):
         try:
             about = registry.describe(reader.template(tobi, state))
         except Damaged as error:
@@ -67,9 +67,14 @@ def _entry(reader: Reader, tobi: Tobi, progress: Progress) -> Entry:
     return Entry(handle=tobi.id, stamp=stamp, versions=versions, live=tobi.live)
 
 
+def _versions(tobi: Tobi) -> list[State]:
+    """List a template's versions. One that a retraction deleted has no copies, and so none."""
+    return [state for state in tobi.states if state.path] if tobi.copies else []
+
+
 def _stamp(reader: Reader, tobi: Tobi) -> str:
     """Sum up all that a template's entry depends on."""
-    timeline = [(state.tist, state.sha256) for state in tobi.states]
-    reading = []
+    timeline = [(state.tist, state.sha256) for state in tobi.states if tobi.copies]
+    reading = [copy.code_page for copy in tobi.copies if copy.code_page]
     reading.append(code_pages.setting_for(tobi.id, reader.encodings))
     return hashlib.sha256(repr((timeline, reading)).encode()).hexdigest()[:16]

@@ -38,7 +38,10 @@ class Reader:
     @cached_property
     def encodings(self) -> Mapping[str, str]:
         """The configuration's `[encodings]` or, if it has none, those that were last journalled."""
-        return self.configured_encodings
+        if self.configured_encodings:
+            return self.configured_encodings
+        journalled = self.index.last_encodings()
+        return journalled.settings if journalled else {}
 
     def moment(self, at: tists.Time | None) -> Moment:
         """Find the snapshot that answers for the time `at`, or the latest if none is given."""

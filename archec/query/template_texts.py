@@ -5,14 +5,18 @@ Nothing here needs the index, so worker processes can use it.
 
 import hashlib
 import os
+import re
 
 from archec.errors import StoreError
 from archec.formats import code_pages
 from archec.index.documents import Tobi
 from archec.model.events import State
+from archec.query.source_bytes import original
 from archec.store import disk
 from archec.store.store import Store
 
+# How a Cyrillic word looks in the default reading.
+_MAY_BE_CYRILLIC = re.compile(r"(?<![A-Za-z])[À-ÿ]{2}")
 _USUAL_SIZE = 2**14
 
 
@@ -35,8 +39,25 @@ def stored_text(store: Store, state: State) -> str:
 
 
 def best_text(store: Store, tobi: Tobi, state: State, settings: code_pages.Settings) -> str:
-    """Read one version of a template for a person to see."""
-    return stored_text(store, state)
+    """Read one version of a template in the code page that is now known to be its source's.
+
+    A setting goes first, then what a later conversion to UTF-8 showed, then detection. All three
+    may have come after the version was stored.
+    """
+    text = stored_text(store, state)
+    if not code_pages.may_read_otherwise(text):
+        return text
+    copies = [copy for copy in tobi.copies if copy.text == state.text]
+    copy = next((copy for copy in copies if copy.sha256 == state.sha256), None)
+    if copy is None:
+        return text
+    shown = next((other.code_page for other in copies if other.code_page), "")
+    known = code_pages.setting_for(tobi.id, settings) or shown
+    if known == copy.encoding and (known or not _MAY_BE_CYRILLIC.search(text)):
+        return text
+    source = original(store, tobi.id, copy)
+    better = source and code_pages.template_from(source.data, known or source.detected)
+    return better.text if better else text
 
 
 def _read(location: str) -> bytes:

@@ -127,7 +127,14 @@ def working(writer: Writer, workers: Workers, snapshot: Snapshot) -> Iterator[Wo
         ) as name,
         scratch("", tmp) as db,
     ):
-        job = Job(store=writer.store, source=snapshot.source, tist=snapshot.tist, folder=Path(name))
+        journalled = writer.index.last_encodings()
+        job = Job(
+            store=writer.store,
+            source=snapshot.source,
+            tist=snapshot.tist,
+            folder=Path(name),
+            encodings=writer.config.encodings or (journalled.settings if journalled else {}),
+        )
         with tasks.running(writer, workers, job.abandoned) as queue:
             yield Work(writer, job, queue, Shuffle(db, job.folder), db, start=writer.run.length)
 

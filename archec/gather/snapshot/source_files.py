@@ -3,8 +3,9 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -36,6 +37,7 @@ class Job:
     tist: int
     folder: Path
     """For the snapshot's working files."""
+    encodings: Mapping[str, str]
     removing: bool = False
     """The snapshot is being taken out, not put in."""
 
@@ -115,15 +117,22 @@ def source_names(source: str, path: str, tist: int, sha256: str) -> Iterator[str
     yield f"{folder}/{names.long_name(f'{source}/{path}', sha256)}"
 
 
-def read_stored(store: Store, path: str, object: str) -> Iterator[Template | Problem]:
+def read_stored(
+    store: Store, path: str, object: str, encodings: Mapping[str, str]
+) -> Iterator[Template | Problem]:
     """Parse the stored file `object`, whose format is told by the end of `path`."""
     try:
-        yield from registry.read(path, disk.chunks(store.locate(object)))
+        yield from registry.read_best(path, partial(disk.chunks, store.locate(object)), encodings)
     except OSError as error:
         raise StoreError(
             f"cannot read the stored file {object}: {error.strerror}. "
             "Mend it with `archec verify --repair-from REPLICA`, and rerun."
         ) from error
+
+
+def _pieces(data: bytes) -> Iterator[bytes]:
+    """Cut a file as a later reading from the store gets it, so that both read alike."""
+    return (data[start : start + disk.CHUNK] for start in range(0, len(data), disk.CHUNK))
 
 
 class _Parser:
@@ -137,12 +146,11 @@ class _Parser:
         """Parse one file, from `data` if that is at hand, and else from the store."""
         if self._abandoned or not registry.is_metadata(member.path):
             return
+        job, path = self._job, member.path
         if data is None:
-            self._take(id, member, read_stored(self._job.store, member.path, member.object))
+            self._take(id, member, read_stored(job.store, path, member.object, job.encodings))
         else:
-            # In the pieces that a later reading from the store gets, so that both read alike.
-            pieces = (data[start : start + disk.CHUNK] for start in range(0, len(data), disk.CHUNK))
-            self._take(id, member, registry.read(member.path, pieces))
+            self._take(id, member, registry.read_best(path, partial(_pieces, data), job.encodings))
 
     def close(self) -> Parsed:
         self._result.spills = self._spill.close()
@@ -189,6 +197,7 @@ class _Parser:
             object=member.object,
             refipos=template.refipos,
             aliases=template.aliases,
+            encoding=template.encoding,
         )
         self._spill.add(Row(handle, id, member.path, template.line, copy, data))
         if created := _CREATED.search(data.lower()):

@@ -8,7 +8,8 @@ from pathlib import Path
 import msgspec
 
 from archec.errors import StoreError
-from archec.gather.snapshot import changes
+from archec.formats import code_pages
+from archec.gather.snapshot import changes, conversions
 from archec.gather.snapshot.copies import Observed, observe, observe_removal
 from archec.gather.snapshot.loss_guard import Differences, Recount
 from archec.gather.snapshot.shards import Row, Shard
@@ -104,7 +105,9 @@ def _observe(task: Reduction) -> Iterator[Observed]:
     for handle in sorted(by_handle):
         tobi = prior.tobis.get(handle)
         if not job.removing:
-            yield observe(handle, tobi, by_handle[handle], changed, job.tist)
+            observed = observe(handle, tobi, by_handle[handle], changed, job.tist)
+            conversions.settle(job.store, observed, job.tist, job.encodings)
+            yield observed
         elif tobi:
             yield observe_removal(tobi, job.source, job.tist, changed, prior.sightings)
 
@@ -173,14 +176,16 @@ def _wanted(observed: Observed, tist: int, copy: Copy, folds_case: bool) -> Want
 
 def _cut_again(job: Job, versions: Sequence[_Version]) -> None:
     """Cut versions from their stored source files. A copy that never won is only there."""
-    by_object: dict[str, list[_Version]] = {}
+    by_reading: dict[tuple[str, str], list[_Version]] = {}
     for version in versions:
-        by_object.setdefault(version[2].object, []).append(version)
-    for object, wanted in by_object.items():
+        by_reading.setdefault((version[2].object, version[2].encoding), []).append(version)
+    for (object, encoding), wanted in by_reading.items():
         handles = {observed.handle for observed, _, _ in wanted}
+        # Each is read as it was then, whatever the settings are now.
+        as_then = code_pages.for_all(encoding)
         texts = {
             hashlib.sha256(data := item.text.encode()).hexdigest(): data
-            for item in read_stored(job.store, wanted[0][2].file, object)
+            for item in read_stored(job.store, wanted[0][2].file, object, as_then)
             if isinstance(item, Template) and item.handle in handles
         }
         for observed, _, copy in wanted:

@@ -142,7 +142,9 @@ def _account_for(writer: Writer, leftovers: Leftovers, tist: int) -> int:
 
 def _decisions(index: Index, run: LostRun) -> list[Decision]:
     """Save the lost run's decisions, if the index read them before the journal was lost."""
-    return [entry.decision for entry in index.withholdings.page(f"{run.sequence:012} ")]
+    withholdings = index.withholdings.page(f"{run.sequence:012} ")
+    encodings = index.encodings.page(f"{run.sequence:012}")
+    return [*(entry.decision for entry in withholdings), *(entry.decision for entry in encodings)]
 
 
 def _record(store: Store, gaps: Sequence[Gap], retracted: Collection[int]) -> None:
