@@ -149,7 +149,7 @@ class Fetching:
                 writer.report.progress.warn(NO_CONTACT)
             self._capturer.placeholders.watched_hosts.update(plan.hosts_with_held(MIN_PAPERS))
             most = jobs if self._workers.cluster else 1 + jobs // _JOBS_FOR_A_PROCESS
-            shares = min(self._workers.count, most, plan.hosts())
+            processes = min(self._workers.count, most, plan.hosts())
             setup = Setup(
                 config=config.fetch,
                 contact=config.contact,
@@ -159,8 +159,8 @@ class Fetching:
             setup.downloads.mkdir(exist_ok=True)
             folder = Path(tempfile.mkdtemp(prefix="crawl-", dir=tmp))
             with (
-                self._workers.lasting(shares, light=jobs < _JOBS_FOR_A_PROCESS) as executor,
-                Crawl(setup, folder, executor, shares) as crawl,
+                self._workers.lasting(processes, light=jobs < _JOBS_FOR_A_PROCESS) as executor,
+                Crawl(setup, folder, executor, processes) as crawl,
             ):
                 writer.report.progress.stage("Fetching", jobs)
                 pauses.restore(config, writer.index)
