@@ -5,11 +5,12 @@ import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
-from archec import tists
+from archec import replica_records, tists
 from archec.config import resolve
 from archec.config.replicas import parse_place
 from archec.custody.results import ReplicateSummary, VerifySummary, Withholding
@@ -261,7 +262,8 @@ class Archive:
 
     def status(self) -> Status:
         with self._workspace.reading() as reader:
-            return status.status(reader)
+            replicas = replica_records.standings(self._workspace.config, reader.store)
+            return replace(status.status(reader), replicas=replicas)
 
     def runs(self, limit: int = 0) -> list[RunInfo]:
         """The last `limit` runs, or all, oldest first."""
