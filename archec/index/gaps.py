@@ -9,6 +9,7 @@ from itertools import chain
 
 from msgspec.structs import replace
 
+from archec.index import updates
 from archec.index.documents import Fobi, GapEntry, Tobi
 from archec.index.index import Index
 from archec.model.events import Checked, Incidence, State, TobiSeen
@@ -30,7 +31,8 @@ def note_skipped(index: Index, sequence: int, tist: int) -> None:
 
 def tobi_event_that_fits(tobi: Tobi | None, event: TobiSeen) -> TobiSeen | None:
     """Drop the states that rest on a lost run. None if a new handle would have no version."""
-    texts = {copy.text for copy in (*(tobi.copies if tobi else ()), *event.copies) if copy.sha256}
+    folded = updates.tobi_seen(tobi, event, at=0, software_tist=0)
+    texts = {copy.text for copy in folded.copies if copy.sha256} if folded else set()
     earlier = [state for state in tobi.states if state.tist < event.since] if tobi else []
     states: list[State] = []
     for state in event.states:
