@@ -14,6 +14,7 @@ _ENTITY = re.compile(r"&(?:amp;)*(#[0-9]{1,7};|#[xX][0-9a-fA-F]{1,6};|[A-Za-z][A
 # How the first two bytes of a UTF-8 character look when they are read as Windows-1252. A word in
 # capitals may well end in such a pair, as IRMÃ does before a closing quote.
 _ENCODED_TWICE = re.compile(r"[Â-ô](?:[\x80-¿€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ])(?<![A-Z]Ã[”»’…](?!\w))")
+_WORD = re.compile(r"\S{1,2000}", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(1[5-9]\d\d|20\d\d)(?:[-/.]?(\d\d?)(?:[-/.]?(\d\d?))?)?(?!\d)", re.A)
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d(?!\d)", re.ASCII)
 _MONTHS = "january february march april may june july august september october november december"
@@ -30,9 +31,8 @@ def text(value: str) -> str:
     if "&" in value:
         value = _ENTITY.sub(_character, value)
     if not value.isascii() and _ENCODED_TWICE.search(value):
-        from ftfy import fix_encoding  # Slow to load, and seldom needed.
-
-        value = fix_encoding(value)
+        # Word by word, since text that was pasted in may be the only part that is damaged.
+        value = _WORD.sub(_decoded_again, value)
     return " ".join(value.split())
 
 
@@ -81,6 +81,12 @@ def doi(written: str) -> str:
     """Pick the bare DOI out of a field that may hold a URL, or no DOI at all."""
     found = _DOI.search(written)
     return found[0] if found else ""
+
+
+def _decoded_again(word: re.Match[str]) -> str:
+    from ftfy import fix_encoding  # Slow to load, and seldom needed.
+
+    return fix_encoding(word[0]) if _ENCODED_TWICE.search(word[0]) else word[0]
 
 
 def _character(entity: re.Match[str]) -> str:

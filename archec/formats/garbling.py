@@ -11,7 +11,7 @@ from archec.model.records import Problem, Template, archive_of
 
 # Windows-1252 has signs where these code pages have letters. m³ and £m must be left alone.
 _HINTS = (
-    ("iso-8859-2", re.compile(r"[a-z][±¶][a-z]")),
+    ("iso-8859-2", re.compile(r"[a-z][±¶][a-zæ¿]")),
     (
         "windows-1250",
         re.compile(r"[A-Za-zó][³¹¿¾][a-zóêæ]|^[£¯](?!.illion)[a-zó]{3}|[a-z]ñ(?:sk|$)"),
@@ -55,7 +55,7 @@ def _in_code_page(template: Template, data: bytes, archive: str) -> Problem | No
     for number, line in enumerate(data.split(b"\n"), template.line):
         if line.isascii() or code_pages.is_utf_8(line):
             continue
-        if cyrillic.is_another_script(line):
+        if _is_mostly_high_bytes(line):
             message = (
                 f'the text looks garbled. Under [encodings], try "{archive}" = {_OTHER_SCRIPTS}'
             )
@@ -72,6 +72,13 @@ def _in_code_page(template: Template, data: bytes, archive: str) -> Problem | No
                 )
                 return Problem(line=number, message=message)
     return None
+
+
+def _is_mostly_high_bytes(line: bytes) -> bool:
+    """Say whether a line is in another script. In Japanese, only every other byte need be high."""
+    value = b"".join(line.split(b":", 1)[-1].split())
+    high = [byte for byte in value if byte > 127]
+    return cyrillic.is_another_script(line) or (len(set(high)) > 4 and 2 * len(high) >= len(value))
 
 
 def _high_words(line: bytes) -> list[str]:

@@ -72,7 +72,8 @@ def test_catalogue_notices_that_the_store_went_back(folder):
     folder.load("2021-01-01", {"abc/wpaper/1.rdf": paper(1, title="Pears")})
     with room(folder) as client:
         assert client.found("pears") == [REVISED]
-    max((folder.store / "journal").iterdir()).unlink()
+    for copies in ("journal", "spare"):
+        max((folder.store / copies).iterdir()).unlink()
     folder.archive.reindex()
     with room(folder) as client:
         assert (client.found("apples"), client.found("pears")) == ([REVISED], [])
