@@ -23,7 +23,7 @@ def after_check(before: Fobi, after: Fobi, event: Checked) -> Fobi:
             gone_last=after.checked,
             spared=after.current is not None,
         )
-    if event.doubt is Doubt.PLACEHOLDER and after.suspect and after.current:
+    if event.doubt is Doubt.PLACEHOLDER and after.suspect and after.captures:
         after = replace(after, placeholder=after.suspect.sha256)
     return after
 

@@ -13,6 +13,8 @@ class Topic(StrEnum):
     """A host refuses all the files that are held from it."""
     BAD_NIGHT = "bad-night"
     """A host says that most of its files are gone."""
+    PLACEHOLDER = "placeholder"
+    """One PDF comes in place of many papers."""
     HOST_DOWN = "host-down"
     ARCHIVE_DOWN = "archive-down"
     """One archive of a source cannot be mirrored."""
@@ -24,5 +26,11 @@ class Topic(StrEnum):
 LASTING = tuple(topic for topic in Topic if topic not in (Topic.HOST_FILES, Topic.ARCHIVE_FILES))
 """The troubles that stay open from their first notice until one says that they are over."""
 
-GRAVE = (Topic.SOURCE_OVERDUE, Topic.SOURCE_DOWN, Topic.HOST_BLOCKS, Topic.BAD_NIGHT)
+GRAVE = (
+    Topic.SOURCE_OVERDUE,
+    Topic.SOURCE_DOWN,
+    Topic.HOST_BLOCKS,
+    Topic.BAD_NIGHT,
+    Topic.PLACEHOLDER,
+)
 """The troubles that `status` shows for as long as they are open."""

@@ -9,6 +9,9 @@ from archec.units import DAY
 FAILURES_FOR_LOSS = 5
 FAILING_TIME_FOR_LOSS = 30 * DAY
 
+ROBOTS_TXT_FAILS = "robots.txt gives"
+"""Begins the reason for a `robots` outcome that stems from a server error, and from no rule."""
+
 
 class Effect(Enum):
     """What an outcome means for a fobi."""

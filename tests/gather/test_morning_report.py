@@ -36,14 +36,16 @@ def test_failures_and_recoveries_are_said_once_and_everywhere(nights, folder):
     assert len(folder.json("status", "--list", "news")) == 4
 
 
-def test_host_that_is_down_is_said_once_although_other_files_are_tried(nights):
-    urls, _ = nights.publish(30), nights.publish(1, host=2, name="q")
+@pytest.mark.parametrize("route", [raw(b""), reply(status=500)], ids=["silent", "broken"])
+def test_host_that_is_down_is_said_once_although_other_files_are_tried(nights, server, route):
+    nights.publish(30)
+    nights.publish(1, host=2, name="q")
     nights.gather()
-    nights.answer(urls, raw(b""))
+    server["127.0.0.1/robots.txt"] = route
     first = nights.gather(1)
     assert (first.news[0].topic, first.news[0].subject) == ("host-down", "127.0.0.1")
     assert (first.attention, said(nights.gather(2))) == ((), [])
-    nights.restore(urls)
+    del server["127.0.0.1/robots.txt"]
     assert said(nights.gather(9))[0] == "127.0.0.1 answers again."
 
 

@@ -15,7 +15,7 @@ from archec.fetch.download import read_body
 from archec.fetch.net.addresses import Address
 from archec.fetch.response import Answer, Failure, Severity
 from archec.formats.charsets import decode
-from archec.model.outcomes import Outcome
+from archec.model.outcomes import ROBOTS_TXT_FAILS, Outcome
 
 TOKEN = "ArchEc"
 MAX_SIZE = 512 * 2**10
@@ -126,7 +126,7 @@ def _interpret(answer: Answer) -> Rules:
     if answer.outcome in _UNAVAILABLE or (http_error and not answer.retry):
         return Rules(expiry=expiry)
     if http_error:
-        reason = f"robots.txt gives {answer.reason}, which forbids everything for now"
+        reason = f"{ROBOTS_TXT_FAILS} {answer.reason}, which forbids everything for now"
         raise Failure(Outcome.ROBOTS, reason, severity=Severity.HEAVY)
     # The host's own failure is passed on, or nothing on a dead host would ever be found lost.
     severity = Severity.HEAVY if answer.severity or answer.hop else Severity.NONE

@@ -88,7 +88,7 @@ class Capturer:
                 for url, sha256 in result.strangers:
                     self._writer.record(Doubted(url=url, sha256=sha256, reason=MISMATCH))
                 self._take(events, fobi, result)
-        for released in self.placeholders.release():
+        for released in self.placeholders.release(waited=placeholders.MAX_WAIT):
             self._take_released(released)
 
     def hurry(self, urls: Iterable[str]) -> None:
@@ -103,7 +103,7 @@ class Capturer:
         for released in self.placeholders.release(waited=0):
             self._take_released(released)
         while self.placeholders.found:
-            self._report(self.placeholders.found.pop(0))
+            self._doubt_early_versions(self.placeholders.found.pop())
         self._take_gone()
 
     @contextmanager
@@ -185,21 +185,14 @@ class Capturer:
             bodies.put_suspect(result.url, result.body)
         self._writer.report.counts["postponed"] += len(results)
 
-    def _report(self, found: placeholders.Placeholder) -> None:
-        writer = self._writer
-        # On a slow host, the first answers may have waited out their hour and become versions.
-        for urls in batched(self.placeholders.urls_that_gave(found)):
-            for fobi in writer.index.fobis.many(urls).values():
-                if fobi.current and fobi.current.sha256 == found.sha256:
-                    writer.record(Doubted(url=fobi.id, sha256=found.sha256, reason=_PLACEHOLDER))
-        kept = writer.index.objects.get(found.sha256)
-        assert kept
-        writer.report.alert(
-            f"{host_of(found.url)} sent one and the same PDF for {found.papers:,} papers that had "
-            f"different ones, such as {found.url}. It is kept as suspect, and their versions "
-            f"stand. Look at {writer.store.locate(kept.path)}. If it really is those papers, run "
-            f"`archec gather --accept-file {found.sha256}`."
-        )
+    def _doubt_early_versions(self, placeholder: str) -> None:
+        """On a slow host, a placeholder's first comings may have waited out their hour."""
+        for urls in batched(self.placeholders.urls_that_gave(placeholder)):
+            for fobi in self._writer.index.fobis.many(urls).values():
+                if fobi.current and fobi.current.sha256 == placeholder:
+                    self._writer.record(
+                        Doubted(url=fobi.id, sha256=placeholder, reason=_PLACEHOLDER)
+                    )
 
     def _take_gone(self) -> None:
         counts = self.night.gone

@@ -8,7 +8,6 @@ import pickle
 import sqlite3
 import time
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
 
 from archec.batches import SIZE
 from archec.fetch.jobs import Body, Result
@@ -29,16 +28,6 @@ CREATE INDEX pdfs_waiting ON pdfs (since) WHERE result NOT NULL;
 """
 
 
-@dataclass(frozen=True)
-class Placeholder:
-    """A PDF that this gathering found to stand for many papers."""
-
-    sha256: str
-    papers: int
-    url: str
-    """One of those that gave it."""
-
-
 class Placeholders:
     """The PDFs that wait, and what all that ever waited in this gathering shows."""
 
@@ -47,8 +36,8 @@ class Placeholders:
         self._db, self._index, self._accepted = db, index, accepted
         self._waiting = 0
         self._known: set[str] = set()
-        self.found: list[Placeholder] = []
-        """Those that no earlier gathering knew."""
+        self.found: list[str] = []
+        """The SHA-256 of each placeholder that no earlier gathering knew."""
         self.watched_hosts: set[str] = set()
         """Hosts on which enough held files are due. There, even a first version waits."""
 
@@ -86,7 +75,7 @@ class Placeholders:
         self._waiting += 1
         return True
 
-    def release(self, waited: float = MAX_WAIT) -> Iterator[list[Result]]:
+    def release(self, waited: float) -> Iterator[list[Result]]:
         """Judge the PDFs that have waited for so many seconds, and yield them in batches."""
         query = f"SELECT url FROM pdfs WHERE result NOT NULL AND since <= ? LIMIT {SIZE}"
         latest = time.monotonic() - waited
@@ -99,17 +88,17 @@ class Placeholders:
         query = "SELECT sha256, result FROM pdfs WHERE url = ? AND result NOT NULL"
         for url in urls:
             for sha256, result in self._db.execute(query, [url]).fetchall():
-                self._judge(sha256, url)
+                self._judge(sha256)
                 self._db.execute("UPDATE pdfs SET result = NULL WHERE url = ?", [url])
                 self._waiting -= 1
                 results.append(pickle.loads(result))
         return results
 
-    def urls_that_gave(self, placeholder: Placeholder) -> Iterator[str]:
-        rows = self._db.execute("SELECT url FROM pdfs WHERE sha256 = ?", [placeholder.sha256])
+    def urls_that_gave(self, sha256: str) -> Iterator[str]:
+        rows = self._db.execute("SELECT url FROM pdfs WHERE sha256 = ?", [sha256])
         return (url for (url,) in rows)
 
-    def _judge(self, sha256: str, url: str) -> None:
+    def _judge(self, sha256: str) -> None:
         if sha256 in self._known:
             return
         papers, different = self._db.execute(
@@ -119,4 +108,4 @@ class Placeholders:
         ).fetchone()
         if min(papers, different) >= MIN_PAPERS:
             self._known.add(sha256)
-            self.found.append(Placeholder(sha256=sha256, papers=papers, url=url))
+            self.found.append(sha256)

@@ -10,7 +10,7 @@ class Finding:
     topic: Topic
     subject: str
     message: str
-    """A sentence that begins with the subject."""
+    """One sentence, which is clear without the other fields."""
     recovered: bool = False
     files: int = 0
     """How many files it concerns, by which findings of one topic are ranked."""

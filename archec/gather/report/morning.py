@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from archec.fetch.response import printable
-from archec.gather.report import hosts, sources
+from archec.gather.report import hosts, placeholders, sources
 from archec.gather.report.findings import Finding
 from archec.gather.report.night import Night
 from archec.index import notices
@@ -38,7 +38,11 @@ def begin_night(index: Index) -> Night:
 
 def _write_report(writer: Writer, night: Night) -> list[News]:
     """Journal what is new since the last report, and alert to what needs a person."""
-    findings = [*sources.findings(writer.config, night.open), *hosts.findings(night, writer.index)]
+    findings = [
+        *sources.findings(writer.config, night.open),
+        *hosts.findings(night, writer.index),
+        *placeholders.findings(night, writer.index, writer.store),
+    ]
     news = []
     for finding in sorted(findings, key=_rank):
         message = printable(finding.message, _MAX_MESSAGE)

@@ -10,9 +10,9 @@ from archec.fetch.response import header
 from archec.formats.urls import host_of
 from archec.gather.files.bad_nights import GoneCounts
 from archec.index.documents import Fobi
-from archec.model.events import Checked, HostLeft, Incidence
+from archec.model.events import Checked, Doubt, HostLeft, Incidence
 from archec.model.notices import Topic
-from archec.model.outcomes import Effect, Hop, Outcome
+from archec.model.outcomes import ROBOTS_TXT_FAILS, Effect, Hop, Outcome
 from archec.units import DAY
 
 REFUSALS = frozenset(
@@ -60,6 +60,14 @@ class HostNight:
     left: HostLeft | None = None
 
 
+@dataclass
+class PlaceholderSeen:
+    url: str
+    """The first held paper for which it came."""
+    path: str
+    papers: int = 0
+
+
 class Night:
     """Takes every `fetch` and `host` event of a gathering. It keeps nothing for each URL."""
 
@@ -69,12 +77,16 @@ class Night:
         self.hosts: dict[str, HostNight] = defaultdict(HostNight)
         self.archives: dict[str, Changes] = defaultdict(Changes)
         self.gone = GoneCounts()
+        self.placeholders: dict[str, PlaceholderSeen] = {}
+        """By SHA-256."""
         self.clock_offsets: dict[str, float] = {}
         """By host, how far its clock is ahead of ours, in seconds."""
 
     def count(self, before: Fobi | None, event: Checked) -> None:
         """Count one try of a URL, given what was known of it before."""
         name, outcome = host_of(event.url), event.outcome
+        if outcome is Outcome.ROBOTS and event.reason.startswith(ROBOTS_TXT_FAILS):
+            outcome = Outcome.HTTP_ERROR  # The server is broken, and has refused nothing.
         host = self.hosts[name]
         is_silence = outcome in _SYMPTOMS[Topic.HOST_DOWN]
         host.silences += is_silence
@@ -85,17 +97,12 @@ class Night:
             began_lately = not before.absent_since or tists.now() - before.absent_since < _RECENT
             if outcome in REFUSALS and (began_lately or before.outcome not in REFUSALS):
                 host.refusal = host.refusal or event.reason
-        had_failed = bool(before and before.outcome and before.outcome.effect is not Effect.PRESENT)
-        is_back = had_failed and outcome.effect is Effect.PRESENT
-        is_new_failure = not had_failed and self._is_news(name, outcome)
-        is_loss = event.incidence is Incidence.LOST
-        if not (is_back or is_new_failure or is_loss):
-            return
-        archive = [self.archives[before.archive]] if before and before.archive else []
-        for changes in (host.changes, *archive):
-            changes.back += is_back
-            changes.lost += is_loss
-            changes.failing[outcome] += is_new_failure and not is_loss
+        if event.doubt is Doubt.PLACEHOLDER and before and before.captures:
+            kept = event.suspect or before.suspect
+            assert kept  # Only bytes that were kept before are not kept again.
+            first = PlaceholderSeen(url=event.url, path=kept.path)
+            self.placeholders.setdefault(kept.sha256, first).papers += 1
+        self._count_change(before, event, name, outcome)
 
     def leave(self, event: HostLeft) -> None:
         self.hosts[event.host].left = event
@@ -109,6 +116,21 @@ class Night:
         age = header(hop, "age")
         cached_for = int(age) if age.isascii() and age.isdigit() and len(age) < 10 else 0
         self.clock_offsets[host] = date + cached_for - tists.now()
+
+    def _count_change(
+        self, before: Fobi | None, event: Checked, name: str, outcome: Outcome
+    ) -> None:
+        had_failed = bool(before and before.outcome and before.outcome.effect is not Effect.PRESENT)
+        is_back = had_failed and outcome.effect is Effect.PRESENT
+        is_new_failure = not had_failed and self._is_news(name, outcome)
+        is_loss = event.incidence is Incidence.LOST
+        if not (is_back or is_new_failure or is_loss):
+            return
+        archive = [self.archives[before.archive]] if before and before.archive else []
+        for changes in (self.hosts[name].changes, *archive):
+            changes.back += is_back
+            changes.lost += is_loss
+            changes.failing[event.outcome] += is_new_failure and not is_loss
 
     def _is_news(self, host: str, outcome: Outcome) -> bool:
         """Whether an outcome is a failure that no open trouble of its host explains."""

@@ -1,12 +1,13 @@
 """Answers that look like a new version and are none, beside those that are."""
 
 import hashlib
+import re
 import time
 
 import pytest
 
 from archec.units import DAY
-from tests.support.http import document, redirect, reply
+from tests.support.http import document, redirect, reply, slow
 from tests.support.pdfs import pdf
 
 NOTICE = pdf("Back soon")
@@ -57,7 +58,7 @@ def test_placeholder_is_a_version_of_none_and_is_said_once(nights, folder):
     nights.answer(urls[5:], pdf("A real revision"))
     summary = nights.gather(1)
     assert (summary.files.new, summary.files.changed, summary.files.failed) == (0, 1, 6)
-    assert "127.0.0.1 sent one and the same PDF for 5 papers" in summary.attention[0]
+    assert re.match("127.0.0.1 sent one and the same PDF, .*, for 5 papers", summary.attention[0])
     assert set(suspects(folder)) == {NOTICE}
     later = nights.gather(2, only=urls[0])
     assert (later.files.failed, later.attention) == (1, ())
@@ -65,6 +66,18 @@ def test_placeholder_is_a_version_of_none_and_is_said_once(nights, folder):
     assert f"`archec gather --accept-file {sha256}`" in summary.attention[0]
     folder.configure(recheck_after="30d")
     assert folder.json("gather", "--accept-file", sha256)["files"]["changed"] == 5
+    assert folder.archive.status().unresolved == ()
+
+
+def test_placeholder_that_is_found_late_makes_the_first_versions_doubtful(nights, monkeypatch):
+    urls = nights.publish(5)
+    nights.gather()
+    nights.answer(urls, slow(0.03, NOTICE))
+    monkeypatch.setattr("archec.gather.files.placeholders.MAX_WAIT", 0)
+    monkeypatch.setattr("archec.gather.files.downloads._COMMIT_EVERY", 0)
+    summary = nights.gather(1)
+    assert 0 < summary.files.changed == nights.folder.archive.status().doubtful < 5
+    assert len(summary.attention) == 1
 
 
 def test_new_covers_a_revised_book_and_four_alike_are_revisions(nights):
