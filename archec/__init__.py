@@ -112,6 +112,7 @@ _HOMES = (
 
 
 def __getattr__(name: str) -> object:
+    """Import a public name when it is first asked for."""
     # The API loads MongoDB's driver, which `--help` and the worker processes do without.
     for home in _HOMES if name in __all__ else ():
         if found := getattr(import_module(f"archec.{home}"), name, None):

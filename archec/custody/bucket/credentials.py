@@ -80,7 +80,8 @@ def _profile() -> dict[str, str]:
 
 
 def _section(file: str, name: str) -> dict[str, str]:
-    path, parser = os.path.expanduser(file), configparser.RawConfigParser(strict=False)
+    path = os.path.expanduser(file)
+    parser = configparser.RawConfigParser(strict=False, inline_comment_prefixes=("#", ";"))
     if not os.path.isfile(path):
         return {}
     try:
@@ -88,4 +89,5 @@ def _section(file: str, name: str) -> dict[str, str]:
     except (OSError, configparser.Error):
         # The parser's message would quote a line, which may hold a key.
         raise UsageError(f"cannot read {path}. It needs [profile] and key = value lines.") from None
-    return dict(parser[name]) if parser.has_section(name) else {}
+    values = parser[name].items() if parser.has_section(name) else ()
+    return {key: re.sub(r"""^(["'])(.*)\1$""", r"\2", value) for key, value in values}

@@ -50,7 +50,8 @@ def test_keys_and_endpoint_come_from_a_profile_as_windows_saves_it(
     for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_ENDPOINT_URL"):
         monkeypatch.delenv(name)
     monkeypatch.setenv("AWS_PROFILE", "far")
-    keys = f"\ufeff[far]\r\naws_access_key_id = {s3.KEY} \r\naws_secret_access_key={s3.SECRET}\r\n"
+    keys = f"\ufeff[far]\r\naws_access_key_id = '{s3.KEY}' # ours\r\n"
+    keys += f"aws_secret_access_key={s3.SECRET}\r\n"
     (tmp_path / "aws-credentials").write_text(keys)
     (tmp_path / "aws-config").write_text(f"[profile far]\nendpoint_url = {endpoint}/\n")
     assert credentials.read().endpoint == endpoint and s3.SECRET not in repr(credentials.read())
