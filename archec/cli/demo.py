@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from archec import tists
-from archec.cli import common, gather, history, output, restore
+from archec.cli import common, gather, history, import_warcs, output, restore, search
 from archec.cli.display import Display
 
 
@@ -17,8 +17,9 @@ from archec.cli.display import Display
 def command(folder: Path | None) -> None:
     """Take a tour that needs no network.
 
-    Serves a made-up RePEc archive on loopback, gathers it twice, and restores its earlier state.
-    Leaves a working folder to explore: FOLDER, or else ./archec-demo.
+    Serves a made-up RePEc archive on loopback, gathers it twice, recovers a lost paper, searches,
+    and restores an earlier state. Leaves a working folder to explore: FOLDER, or else
+    ./archec-demo.
     """
     from archec import demo
 
@@ -42,7 +43,18 @@ def command(folder: Path | None) -> None:
             output.say()
             history.say_timeline(archive.history(handle, files=True))
 
-        output.say("\n4. The earlier state is restored, the withdrawn paper included.")
+        output.say(
+            "\n4. A paper of the old tarball was gone before we came. A library's crawl has it."
+        )
+        output.say_facts(import_warcs.facts(archive.import_(department.warc)))
+        output.say()
+        history.say_timeline(archive.history(demo.RECOVERED, files=True))
+
+        output.say("\n5. A search for 'island' finds it, although it was withdrawn.")
+        for hit in archive.search("island"):
+            output.say(search.describe(hit))
+
+        output.say("\n6. The earlier state is restored, the withdrawn paper included.")
         dest = folder / "restored"
         output.say_facts(restore.facts(archive.restore(dest, at=first.tist), dest))
 
@@ -52,6 +64,8 @@ def command(folder: Path | None) -> None:
         "status",
         f"show {demo.WITHDRAWN}",
         f"diff {tists.iso(first.tist)} {tists.iso(second.tist)} {department.revised_url}",
+        f"cite {demo.RECOVERED}",
+        "export tables --format csv",
         "restore in-2019 --at 2019",
         "verify",
         "serve",

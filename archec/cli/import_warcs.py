@@ -44,11 +44,11 @@ def command(
     with common.stop_on_signal() as stop, common.opened(conf, display, log=True) as archive:
         summary = archive.import_(paths, stop=stop)
         display.log_result(summary.attention)
-    output.report(summary, _facts(summary), as_json, quiet)
+    output.report(summary, facts(summary), as_json, quiet)
     output.finish(summary.attention)
 
 
-def _facts(summary: "ImportSummary") -> list[tuple[str, object]]:
+def facts(summary: "ImportSummary") -> list[tuple[str, object]]:
     taken = {"new": summary.taken, "known already": summary.known}
     passed_over = {_REASONS[reason]: count for reason, count in summary.passed_over.items()}
     rescued = f"{show_count(summary.rescued, 'full text')} that we never fetched"

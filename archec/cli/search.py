@@ -65,10 +65,11 @@ def describe(hit: "SearchHit") -> str:
     authors = "; ".join(hit.authors)
     if len(authors) > _LONGEST_AUTHORS:
         authors = f"{hit.authors[0]} and others"
+    what = ", ".join(filter(None, (hit.kind, hit.date)))
     lines = [
         hit.handle,
         hit.title,
-        ", ".join(filter(None, (authors, hit.kind, hit.date))),
+        f"{authors} ({what})" if authors else what,
         hit.former_title and f"Formerly: {hit.former_title}",
         hit.lost and f"Gone from its source since {output.when(hit.lost)}",
     ]

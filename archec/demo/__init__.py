@@ -15,11 +15,11 @@ from pathlib import Path
 
 from archec import tists
 from archec.demo import papers
-from archec.demo.papers import REVISED, WITHDRAWN
+from archec.demo.papers import RECOVERED, REVISED, WITHDRAWN
 from archec.errors import UsageError
 from archec.folder import initialize
 
-__all__ = ["REVISED", "WITHDRAWN", "Department", "choose_folder", "serving"]
+__all__ = ["RECOVERED", "REVISED", "WITHDRAWN", "Department", "choose_folder", "serving"]
 
 _CONFIGURATION = """\
 # The demo's server was on loopback, which a real set-up would not allow.
@@ -46,6 +46,8 @@ class Department:
         self._publish(papers.IN_2019, "2019-05-20")
         with tarfile.open(self.tarball, "w:gz") as tar:
             tar.add(self._tree, "RePEc")
+        self.warc = folder / "data" / "library-crawl-2019.warc"
+        self.warc.write_bytes(papers.warc(papers.VANISHED, self._base, "2019-07-01"))
         self._publish(papers.TODAY, "2024-03-01")
 
     def revise(self) -> None:

@@ -1,9 +1,11 @@
-"""The demo's made-up papers, as ReDIF and as PDF."""
+"""The demo's made-up papers, as ReDIF, as PDF and in a WARC file."""
 
+import uuid
 from dataclasses import dataclass, replace
 
 REVISED = "RePEc:dem:wpaper:1901"
 WITHDRAWN = "RePEc:dem:wpaper:1902"
+RECOVERED = "RePEc:dem:wpaper:1801"
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,15 @@ _QUEUES = Paper(
     finding="People bid with their time.",
 )
 
-IN_2019 = (_FERRIES, _TULIPS)
+VANISHED = Paper(
+    number="1801",
+    title="Herring Quotas and Island Prices",
+    author="Muster, Jo",
+    finding="Quotas doubled the price of herring.",
+)
+"""Its file was gone before the first fetch, and only someone else's crawl has it."""
+
+IN_2019 = (VANISHED, _FERRIES, _TULIPS)
 TODAY = (_FERRIES, _TULIPS, _BREAD, _QUEUES, replace(_QUEUES, number="2202"))
 REVISION = (replace(_FERRIES, finding="Wages rise by 1 percent, or not at all."), *TODAY[2:])
 
@@ -68,7 +78,7 @@ def redif(papers: tuple[Paper, ...], base: str) -> dict[str, str]:
         ),
         "dem/demseri.rdf": (
             "Template-Type: ReDIF-Series 1.0\nHandle: RePEc:dem:wpaper\n"
-            "Name: Made-up working papers\n"
+            "Name: Made-up working papers\nProvider-Name: Island University\n"
         ),
     }
     for paper in papers:
@@ -96,3 +106,20 @@ def pdf(lines: list[str]) -> bytes:
         table += f"{len(body):010} 00000 n \n"
         body += f"{number} 0 obj\n{content}\nendobj\n"
     return f"{body}{table}trailer\n<</Size 5/Root 1 0 R>>\nstartxref\n{len(body)}\n%%EOF\n".encode()
+
+
+def warc(paper: Paper, base: str, date: str) -> bytes:
+    """Make a WARC file in which a crawler got a paper's PDF on that day."""
+    body = pdf(paper.text)
+    head = f"HTTP/1.1 200 OK\r\nContent-Type: application/pdf\r\nContent-Length: {len(body)}"
+    response = f"{head}\r\n\r\n".encode() + body
+    fields = {
+        "WARC-Type": "response",
+        "WARC-Record-ID": f"<{uuid.uuid4().urn}>",
+        "WARC-Date": f"{date}T12:00:00Z",
+        "WARC-Target-URI": f"{base}/{paper.link}",
+        "Content-Type": "application/http; msgtype=response",
+        "Content-Length": len(response),
+    }
+    header = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
+    return f"WARC/1.1\r\n{header}\r\n".encode() + response + b"\r\n\r\n"

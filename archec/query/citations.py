@@ -62,7 +62,7 @@ class Citer:
         clean, handle = self._clean, self._clean(tobi.id)
         day = tists.iso(max(state.tist, full_text.tist if full_text else 0))[:10]
         return Citation(
-            key=f"{re.sub(r'[^A-Za-z0-9:._-]+', '_', handle)}:{day}",
+            key=f"{re.sub(r'[^A-Za-z0-9:._-]+', '_', handle)}_{day}",
             kind=tobi.copy_of(state).kind,
             title=clean(entry.text("title", "name-full", "name", "primary-name")),
             authors=self._names(entry.authors),

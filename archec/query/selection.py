@@ -82,7 +82,7 @@ class Selection:
         # A later snapshot may be half in the index, or come in while this selection is read.
         self._pinned = moment.snapshot
         self._snapshots = reader.index.snapshots()
-        self._whole = not only
+        self.is_whole = not only
         for selector in only:
             self._add(selector)
 
@@ -168,7 +168,7 @@ class Selection:
     def _files(self) -> Iterator[list[tuple[SourceFile, bool]]]:
         """List the selected source files, each with whether all its templates are selected."""
         table = self._reader.index.files
-        if self._whole:
+        if self.is_whole:
             yield from ([(file, True) for file in files] for files in table.scan())
             return
         for rows in batched(self._db.execute("SELECT id, whole FROM files")):
@@ -183,7 +183,7 @@ class Selection:
     def _tobis(self) -> Iterator[list[Tobi]]:
         """List the selected templates in batches, by handle."""
         table = self._reader.index.tobis
-        if self._whole:
+        if self.is_whole:
             yield from table.scan()
             return
         for handles in batched(row[0] for row in self._db.execute("SELECT handle FROM handles")):

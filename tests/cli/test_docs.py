@@ -6,11 +6,12 @@ import shlex
 import shutil
 import subprocess
 import sys
+from typing import get_args
 
 import pytest
 
 import archec
-from archec.model.events import Event
+from archec.model.events import AnyEvent
 from tests.support.folder import ARCHEC, run_here
 from tests.support.shared import PROJECT
 
@@ -64,7 +65,9 @@ def test_the_python_example_works(copy):
 def test_the_commands_that_the_demo_suggests_work(demo, copy):
     suggested = [line.split()[1:] for line in demo[1].partition("Try next:")[2].splitlines()[2:]]
     said = "".join(run(words, copy) for words in suggested if words != ["serve"])
-    assert "1 file gone from the web" in said and "\n+" in said
+    assert "2 files gone from the web" in said and "\n+" in said
+    assert "Rescued" in demo[1] and "Herring Quotas" in demo[1].partition("A search")[2]
+    assert "full text of 2019-07-01" in said
 
 
 def anchors(page):
@@ -86,7 +89,7 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
 
 def test_every_event_and_every_method_is_described():
     store, api = ((PROJECT / "docs" / name).read_text("utf-8") for name in ("store.md", "api.md"))
-    tags = [kind.__struct_config__.tag for kind in Event.__subclasses__()]
+    tags = [kind.__struct_config__.tag for kind in get_args(AnyEvent)]
     assert [tag for tag in tags if f"| `{tag}` |" not in store] == []
     methods = [name for name in vars(archec.Archive) if name[0] != "_" and name != "close"]
     assert [name for name in methods if f"`{name}(" not in api] == []

@@ -104,7 +104,7 @@ def test_a_works_series_is_there_even_if_it_was_not_selected(history, tmp_path, 
 
 def test_workers_write_the_same_tables(history, tmp_path, monkeypatch):
     here = exported(history, tmp_path / "here")
-    monkeypatch.setattr("archec.export.tables.writer.SIZE", 2)
+    monkeypatch.setattr("archec.export.tables.writer.WORTH_WORKERS", 2)
     assert exported(history, tmp_path / "workers") == here
 
 

@@ -11,12 +11,13 @@ from pathlib import Path
 import msgspec
 
 from archec import tists
-from archec.batches import SIZE, batched
+from archec.batches import batched
 from archec.export.tables import csv_text, dictionary, parquet
 from archec.export.tables.columns import TABLES
 from archec.export.tables.rows import Job, Rows, make_rows, series_cells
 from archec.formats import bibliography
 from archec.formats.bibliography import NOT_WORKS
+from archec.index import tallies
 from archec.index.documents import Tobi
 from archec.model.records import Refipo, archive_of
 from archec.progress import Progress
@@ -34,6 +35,8 @@ _SCHEMA = """
 CREATE TABLE series (handle PRIMARY KEY, cells) WITHOUT ROWID;
 CREATE TABLE archives (handle PRIMARY KEY, name) WITHOUT ROWID;
 """
+WORTH_WORKERS = 20_000
+"""Fewer templates are done sooner than a worker process starts."""
 _BATCHES_AHEAD = 2
 """For each worker."""
 _NO_REFIPO = Refipo(url="")
@@ -137,6 +140,10 @@ class _Writer:
             without_withheld=Withheld(handles=handles).taken_from if handles else None,
             for_spreadsheets=for_spreadsheets,
         )
+        self._seen = 0
+        self._expected = (
+            reader.index.tally(tallies.TOTAL).get("templates", 0) if selection.is_whole else 0
+        )
         self._pool: Executor | None = None
         self._running: deque[Future[Rows]] = deque()
         self._open = {
@@ -158,7 +165,8 @@ class _Writer:
 
     def _submit(self, tobis: list[Tobi]) -> None:
         """Have a batch's rows made: by workers if there are many templates, and else here."""
-        if not self._pool and len(tobis) > SIZE // 2:
+        self._seen += len(tobis)
+        if not self._pool and max(self._seen, self._expected) > WORTH_WORKERS:
             self._pool = self._stack.enter_context(local_processes(self._workers))
         encoded = msgspec.msgpack.encode(tobis)
         if not self._pool:
