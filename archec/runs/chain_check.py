@@ -4,8 +4,8 @@ This runs every night, so it reads no old journal: it looks at the folder's list
 that it has just used, and at what the last audit found.
 """
 
+import os
 import shlex
-from contextlib import suppress
 
 from archec.errors import StoreError
 from archec.index import gaps, sync
@@ -14,7 +14,6 @@ from archec.index.index import Index
 from archec.progress import Progress
 from archec.store import audit, disk, spares
 from archec.store.chain import read_link
-from archec.store.journal import Journal
 from archec.store.store import Store
 
 _SHOWN = 5
@@ -58,8 +57,8 @@ def _alerts(store: Store, read_from: int, progress: Progress) -> list[str]:
     lost = [fault.sequence for fault in spares.add_missing(store, progress)]
     journals = store.journals()
     present = {journal.sequence for journal in journals}
-    following = (number + 1 for number in (0, *present) if number < max(present, default=0))
-    lost += [number for number in following if number not in present]
+    newest = max(present, default=0)
+    lost += [n + 1 for n in (0, *present) if n < newest and n + 1 not in present]
     found = []
     if lost:
         numbers = ", ".join(map(str, sorted(lost)[:_SHOWN]))
@@ -68,8 +67,12 @@ def _alerts(store: Store, read_from: int, progress: Progress) -> list[str]:
         found.append(f"the last audit found the chain of journals broken. {_advice(store)}")
     # What an audit has listed is about to be healed, or else is reported by the next audit.
     known = {damage.path for damage in audit.read_damage(store) if not damage.sha256}
-    for journal in journals:
-        if journal.packed and _looks_harmed(journal, compare=journal.sequence >= read_from):
+    names = set(os.listdir(store.journal_folder))
+    for journal in (journal for journal in journals if journal.packed):
+        differs = journal.sequence >= read_from and not disk.same_bytes(
+            journal.gzipped, journal.spare
+        )
+        if differs or journal.name not in names:
             for fault in spares.faulty_copies(store, read_link(store, journal)):
                 if fault.path not in known:
                     found.append(f"{fault.path}: {fault.fault}. Run {_self_repair(store)}.")
@@ -85,11 +88,3 @@ def _advice(store: Store) -> str:
 
 def _self_repair(store: Store) -> str:
     return f"`archec verify --repair-from {shlex.quote(str(store.root))}`"
-
-
-def _looks_harmed(journal: Journal, compare: bool) -> bool:
-    if compare:
-        return not disk.same_bytes(journal.gzipped, journal.spare)
-    with suppress(OSError):
-        return journal.gzipped.stat().st_size != journal.spare.stat().st_size
-    return True

@@ -64,16 +64,21 @@ class Journal:
     """The one file to read. Without it, a sealed journal is read from a sound one of its copies."""
 
     @property
+    def name(self) -> str:
+        """The file name of both its copies, once it is sealed."""
+        return f"{self.sequence:08}-{self.tist}.jsonl.gz"
+
+    @property
     def plain(self) -> Path:
         return self.folder / f"{self.sequence:08}-{self.tist}.jsonl"
 
     @property
     def gzipped(self) -> Path:
-        return self.plain.with_suffix(".jsonl.gz")
+        return self.folder / self.name
 
     @property
     def spare(self) -> Path:
-        return self.folder.with_name(SPARE) / self.gzipped.name
+        return self.folder.with_name(SPARE) / self.name
 
     @property
     def path(self) -> Path:

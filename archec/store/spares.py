@@ -48,7 +48,7 @@ def add_missing(store: Store, progress: Progress) -> list[Break]:
     Returns the journals that got none, because they are damaged themselves.
     """
     present = set(os.listdir(store.spare_folder)) if store.spare_folder.is_dir() else set()
-    lacking = [j for j in store.journals() if j.packed and j.spare.name not in present]
+    lacking = [j for j in store.journals() if j.packed and j.name not in present]
     if not lacking:
         return []
     store.raise_format()  # Format 1 has no `spare/`, and would call it a stray.
