@@ -1,10 +1,11 @@
 """`archec cite`: a citation of one exact version."""
 
+import sys
 from pathlib import Path
 
 import click
 
-from archec.cli import common, output
+from archec.cli import common
 
 
 @click.command("cite")
@@ -28,4 +29,6 @@ def command(
     """
     with common.opened(conf) as archive:
         citation = archive.cite(id, at=at, format=format, include_withheld=include_withheld)
-    output.say(citation.removesuffix("\n"))
+    # All three formats are UTF-8, whatever the locale. A citation has no control characters.
+    sys.stdout.buffer.write(citation.encode())
+    sys.stdout.flush()

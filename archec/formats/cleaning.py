@@ -14,6 +14,8 @@ _ENTITY = re.compile(r"&(?:amp;)*(#[0-9]{1,7};|#[xX][0-9a-fA-F]{1,6};|[A-Za-z][A
 # How the first two bytes of a UTF-8 character look when they are read as Windows-1252. A word in
 # capitals may well end in such a pair, as IRMÃ does before a closing quote.
 _ENCODED_TWICE = re.compile(r"[Â-ô](?:[\x80-¿€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ])(?<![A-Z]Ã[”»’…](?!\w))")
+# The second half of à is a no-break space, which has often become a plain one, or been cut off.
+_HALF_OF_A_GRAVE = re.compile(r"(?<![A-ZÀ-Þ])Ã(?: (?=-)|(?=\s|$))")
 _WORD = re.compile(r"\S{1,2000}", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(1[5-9]\d\d|20\d\d)(?:[-/.]?(\d\d?)(?:[-/.]?(\d\d?))?)?(?!\d)", re.A)
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d(?!\d)", re.ASCII)
@@ -33,6 +35,8 @@ def text(value: str) -> str:
     if not value.isascii() and _ENCODED_TWICE.search(value):
         # Word by word, since text that was pasted in may be the only part that is damaged.
         value = _WORD.sub(_decoded_again, value)
+    if "Ã" in value:
+        value = _HALF_OF_A_GRAVE.sub("à", value)
     return " ".join(value.split())
 
 

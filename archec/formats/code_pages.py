@@ -9,6 +9,7 @@ import codecs
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
 from archec.formats import charsets, cyrillic, redif
 from archec.model.records import MAX_TEMPLATE_SIZE, Problem, Template, normalize_handle
@@ -140,11 +141,16 @@ def _is_meant_as_utf_8(line: bytes, code_page: str) -> bool:
     """
     text = line.decode("utf-8", "surrogateescape")
     invalid = len(_INVALID.findall(text))
-    valid = sum(not character.isascii() for character in text) - invalid
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
     if valid >= 4 and valid > 2 * invalid:
         return True
-    own_letters = "".join(bytes([byte]).decode(code_page, "ignore") for byte in range(128, 256))
-    return not invalid and all(odd in own_letters for odd in _NOT_LATIN.findall(text))
+    return not invalid and all(odd in _letters(code_page) for odd in _NOT_LATIN.findall(text))
+
+
+@cache
+def _letters(code_page: str) -> str:
+    """List the characters that a code page has for single high bytes."""
+    return "".join(bytes([byte]).decode(code_page, "ignore") for byte in range(128, 256))
 
 
 def is_utf_8(data: bytes) -> bool:

@@ -6,6 +6,7 @@ withheld, so the others go out in a redacted copy, under a name that says so.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from archec.formats import redif, registry
 from archec.model.events import Member
@@ -85,7 +86,8 @@ class Redactor:
     def _without_withheld(self, member: Member, in_folder: bool) -> Redaction | None:
         """In a withheld folder, only templates with a handle from elsewhere are free."""
         free, is_whole = [], not in_folder
-        for item in registry.read(member.path, self._chunks(member)):
+        chunks = partial(disk.chunks, self._reader.sound(member.object, member.sha256))
+        for item in registry.read_best(member.path, chunks, self._reader.encodings):
             if isinstance(item, Template):
                 is_out = self._withheld.above(item.handle) if item.handle else in_folder
                 if is_out or self._withheld.taken_from(item.text) != item.text:

@@ -8,7 +8,7 @@ from itertools import islice
 from archec import tists
 from archec.batches import batched
 from archec.errors import UsageError
-from archec.formats import registry
+from archec.formats import cleaning, registry
 from archec.index import page_queries
 from archec.index.catalogue import Catalogue, DamagedCatalogue, Match, Within
 from archec.index.documents import Tobi
@@ -31,6 +31,7 @@ class SearchHit:
     kind: str
     authors: tuple[str, ...]
     date: str
+    """YYYY, YYYY-MM or YYYY-MM-DD, or empty if the template gives none that can be read."""
     lost: int | None
     """When it was lost, if it was gone by then."""
     former_title: str | None
@@ -52,7 +53,7 @@ def search(
     """Bring the catalogue up to date, and return the best `limit` hits, or all for 0."""
     if limit < 0:
         raise UsageError("--limit is a number of results, or 0 for all.")
-    tist = tists.NEVER if at is None else reader.moment(at).tist
+    tist = tists.NEVER if at is None else tists.parse(at)
     scope = within(reader, only, tist)
 
     def attempt() -> list[SearchHit]:
@@ -117,7 +118,7 @@ def hits(
                 title=about.title,
                 kind=about.kind,
                 authors=about.authors,
-                date=about.date,
+                date=cleaning.iso_date(cleaning.date_parts(about.date)),
                 lost=None if then.path else then.tist,
                 former_title=None if former_title == about.title else former_title,
                 matched=matched.tist,

@@ -149,6 +149,7 @@ def test_of_the_real_files_only_the_russian_ones_are_read_otherwise():
         ("F&aacute;tima &amp;amp; &#321;&#x142;", "Fátima & Łł"),
         ("MÃ¼ller donâ€™t voilÃ\xa0", "Müller don’t voilà"),
         ("Crédit, WrocÅ‚aw, Å\x81Ã³dÅº, Ð”ÐµÐ½ÑŒÐ³Ð¸ Ð¸ Ð²", "Crédit, Wrocław, Łódź, Деньги и в"),
+        ("UniversitÃ  Cattolica vis-Ã -vis IRMÃ", "Università Cattolica vis-à-vis IRMÃ"),
         ("R&D, ?a=1&copy=3, &nosuch;", "R&D, ?a=1&copy=3, &nosuch;"),
         ("“IRMÃ” NÃO, „groß“, «CAFÉ»", "“IRMÃ” NÃO, „groß“, «CAFÉ»"),
         ("a&#10;\n b&#0;", "a b\ufffd"),

@@ -79,6 +79,7 @@ def found(folder, words, **options):
         ("tulip", {}, ["late", "renamed"]),
         ("tulip", {"at": "2015"}, ["renamed"]),
         ("asset", {"at": "2015"}, []),
+        ("tulip", {"at": "1999"}, []),
         ("bubbles asset", {}, []),
         ("abstract:inflation OR -", {}, []),
         ("\udcff*", {}, []),

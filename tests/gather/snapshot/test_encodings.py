@@ -26,9 +26,22 @@ def as_release_1():
     return mock.patch("archec.formats.code_pages.survey", return_value=None)
 
 
-def test_cyrillic_is_stored_right(folder):
+def test_cyrillic_is_stored_right_and_healed_so(folder):
     folder.load("2010-01-01", tree(RUSSIAN, "cp1251"))
-    assert RUSSIAN in folder.archive.cat(ONE).read_bytes().decode()
+    stored = folder.archive.cat(ONE).location
+    assert RUSSIAN in stored.read_text("utf-8")
+    stored.unlink()
+    assert folder.archive.verify().attention
+    folder.load("2011-01-01", tree(RUSSIAN, "cp1251"))
+    assert RUSSIAN in stored.read_text("utf-8")
+
+
+def test_retracting_the_unconverted_snapshot_leaves_no_false_change(folder):
+    folder.load("2010-01-01", tree(POLISH, "cp1250"))
+    folder.load("2011-01-01", tree(POLISH, "utf-8"))
+    folder.run("retract", "--run", 1, "--reason", "misdated")
+    folder.load("2012-01-01", tree(POLISH.replace(" ", "\n "), "utf-8"))
+    assert seen(folder.archive) == (POLISH, ["appeared"])
 
 
 def test_what_release_1_stored_garbled_is_shown_right_and_never_changes(folder):
