@@ -40,7 +40,7 @@ def why_cut(path: str) -> str:
         size = file.seek(0, os.SEEK_END)
         has_zeros = not _read(file, size - 64, size).strip(b"\0")
         # PDFium would open the part before the last trailer, and so take such a file for whole.
-        is_cut = _goes_on_after_last_trailer(file, size)
+        is_cut = _ends_among_objects(file, size)
     if not is_cut and texts.is_whole_pdf(path):
         return ""
     return "the PDF ends in zeros" if has_zeros else f"the PDF breaks off after {size:,} bytes"
@@ -70,8 +70,8 @@ def why_partial(hop: Hop, size: int) -> str:
     return ""
 
 
-def _goes_on_after_last_trailer(file: BinaryIO, size: int) -> bool:
-    """Search backwards, a block at a time, so that memory stays flat."""
+def _ends_among_objects(file: BinaryIO, size: int) -> bool:
+    """Whether a PDF has no closing trailer. It is read backwards in blocks, to spare memory."""
     for end in range(size, 0, -_BLOCK):
         start = max(0, end - _BLOCK)
         if (found := pdf.last_mark(_read(file, start, end + _OVERLAP))) >= 0:
@@ -79,7 +79,8 @@ def _goes_on_after_last_trailer(file: BinaryIO, size: int) -> bool:
             return pdf.goes_on_after(
                 _read(file, mark - _OVERLAP, mark + _BLOCK), min(mark, _OVERLAP)
             )
-    return False
+    # With no trailer at all, PDFium may still piece together a file that ends within its table.
+    return not _read(file, size - pdf.END_SIZE, size).rstrip().endswith((b"endobj", b">>"))
 
 
 def _read(file: BinaryIO, start: int, end: int) -> bytes:

@@ -2,8 +2,10 @@
 
 import re
 import time
+from collections.abc import Sequence
 
 _MAX_LENGTH = 600
+_MAX_LINES = 3
 _TIME_ZONES = (-13 * 3600, 0, 15 * 3600)
 """A server's calendar is this far from UTC at most, with an hour to spare for a slow download."""
 
@@ -41,20 +43,39 @@ _MONTHS = (
 )
 
 
-def wording(line: str, line_before: str, fetched: int) -> str | None:
-    """Return what a stamp says besides its time and address, or None if `line` is no stamp.
+def wordings(lines: Sequence[str], fetched: int) -> list[str | None]:
+    """For each line of a page, give what its stamp says besides time and address, or None.
 
-    A stamp speaks of a download, and bears the day of the tist `fetched`. Some servers break it
-    before the address, so the words may be in `line_before`.
+    A stamp speaks of a download, and bears the day of the tist `fetched`. It may run over a few
+    lines, which then all get its wording.
     """
-    if len(line) > _MAX_LENGTH or _REVISION.search(line):
-        return None
-    rest, addresses = _IP_ADDRESS.subn(" ", _CLOCK.sub(" ", line.lower()))
-    if not (_WORDING.search(line) or (addresses and _WORDING.search(line_before))):
-        return None
     days = "|".join(dict.fromkeys(_day_pattern(fetched + shift) for shift in _TIME_ZONES))
-    rest, dates = re.subn(rf"(?<!\d)(?:{days})(?!\d)", " ", rest)
-    return " ".join(re.findall(r"\w+", _INCIDENTAL.sub(" ", rest))) if dates else None
+    date = re.compile(rf"(?<!\d)(?:{days})(?!\d)")
+    found: list[str | None] = [None] * len(lines)
+    for start in (number for number, line in enumerate(lines) if _WORDING.search(line)):
+        for end in range(start + 1, min(start + _MAX_LINES, len(lines)) + 1):
+            text = " ".join(lines[start:end])
+            if len(text) > _MAX_LENGTH or _REVISION.search(text):
+                break
+            rest, dates = date.subn(" ", _without_time_and_address(text))
+            if dates:
+                has_tail = end < len(lines) and _is_only_time_and_address(lines[end])
+                found[start : end + has_tail] = [_words(rest)] * (end + has_tail - start)
+                break
+    return found
+
+
+def _without_time_and_address(text: str) -> str:
+    return _IP_ADDRESS.sub(" ", _CLOCK.sub(" ", text.lower()))
+
+
+def _is_only_time_and_address(line: str) -> bool:
+    rest = _without_time_and_address(line)
+    return rest != line.lower() and _words(rest) in ("", "at", "by", "from", "at from", "from at")
+
+
+def _words(text: str) -> str:
+    return " ".join(re.findall(r"\w+", _INCIDENTAL.sub(" ", text)))
 
 
 def _day_pattern(tist: int) -> str:

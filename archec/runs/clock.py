@@ -1,6 +1,7 @@
 """Notice that this machine's clock is wrong, or was, and say how to take back what it dated."""
 
 from collections.abc import Collection, Iterable
+from itertools import dropwhile
 
 from archec import tists
 from archec.index.index import Index
@@ -39,13 +40,15 @@ def behind(index: Index, tist: int) -> str:
 def disagreement(offsets: Collection[float], store: Store, first_tist: int) -> str:
     """Word an alert if most hosts' clocks are more than a day from ours, or return "".
 
-    `offsets` has the seconds by which each host is ahead of us.
+    `offsets` has the seconds by which each host is ahead of us. The gathering's first run
+    began at `first_tist`.
     """
     far = sorted(offset for offset in offsets if abs(offset) > DAY)
     if len(offsets) < MIN_HOSTS or 2 * len(far) <= len(offsets):
         return ""
     now, offset = tists.now(), int(far[len(far) // 2])
-    runs = [journal.sequence for journal in store.journals() if journal.tist >= first_tist]
+    journals = dropwhile(lambda journal: journal.tist != first_tist, store.journals())
+    runs = [journal.sequence for journal in journals]
     return (
         f"the clock says {tists.show(now)}, but {len(far):,} of {show_count(len(offsets), 'host')} "
         f"give a date that is about {show_count(round(abs(offset) / DAY), 'day')} "

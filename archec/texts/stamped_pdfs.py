@@ -1,7 +1,6 @@
 """Compare two PDFs without their visible download stamps. Only `worker` runs this."""
 
 import re
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ class _Line:
     characters: range
     """Their numbers on the page."""
     stamp: str | None
-    """Its wording, if it is a download stamp."""
+    """Its wording, if it is part of a download stamp."""
 
 
 def differ_only_in_stamp(old: str, new: str, old_fetched: str, new_fetched: str) -> bool:
@@ -35,13 +34,13 @@ def _same_text_with_stamp(first: Any, second: Any, fetched: tuple[int, int]) -> 
     has_stamp = False
     for old_page, new_page in zip(first, second, strict=True):
         with closing(old_page), closing(new_page):
-            old = list(_lines(old_page.get_textpage(), fetched[0]))
-            new = list(_lines(new_page.get_textpage(), fetched[1]))
+            old = _lines(old_page.get_textpage(), fetched[0])
+            new = _lines(new_page.get_textpage(), fetched[1])
         old_stamps, new_stamps = _own_stamps(old, new), _own_stamps(new, old)
         old_rest = [line.text for line in old if line not in old_stamps]
         if old_rest != [line.text for line in new if line not in new_stamps]:
             return False
-        wordings = [[line.stamp for line in lines] for lines in (old_stamps, new_stamps)]
+        wordings = [{line.stamp for line in lines} for lines in (old_stamps, new_stamps)]
         if all(wordings) and wordings[0] != wordings[1]:
             return False
         has_stamp = has_stamp or any(line.stamp is not None for line in old + new)
@@ -51,7 +50,7 @@ def _same_text_with_stamp(first: Any, second: Any, fetched: tuple[int, int]) -> 
 def _hide_stamps(pages: tuple[Any, ...], fetched: tuple[int, int]) -> None:
     """Make the stamps invisible, in memory. Unlike a mask, that hides nothing beneath them."""
     texts = [page.get_textpage() for page in pages]
-    old, new = (list(_lines(text, tist)) for text, tist in zip(texts, fetched, strict=True))
+    old, new = (_lines(text, tist) for text, tist in zip(texts, fetched, strict=True))
     for text, lines in zip(texts, (_own_stamps(old, new), _own_stamps(new, old)), strict=True):
         for number in (number for line in lines for number in line.characters):
             if item := raw.FPDFText_GetTextObject(text, number):
@@ -64,11 +63,12 @@ def _own_stamps(lines: list[_Line], other: list[_Line]) -> list[_Line]:
     return [line for line in lines if line.stamp is not None and line.text not in shared]
 
 
-def _lines(text: Any, fetched: int) -> Iterator[_Line]:
+def _lines(text: Any, fetched: int) -> list[_Line]:
     # Read one by one, since only then is a character's place in the string its number.
     codes = (raw.FPDFText_GetUnicode(text, number) for number in range(text.count_chars()))
-    before = ""
-    for line in re.finditer(r"[^\r\n]+", "".join(chr(min(code, 0x10FFFF)) for code in codes)):
-        stamp = stamps.wording(line[0], before, fetched)
-        yield _Line(text=line[0], characters=range(*line.span()), stamp=stamp)
-        before = line[0]
+    found = list(re.finditer(r"[^\r\n]+", "".join(chr(min(code, 0x10FFFF)) for code in codes)))
+    wordings = stamps.wordings([line[0] for line in found], fetched)
+    return [
+        _Line(text=line[0], characters=range(*line.span()), stamp=wording)
+        for line, wording in zip(found, wordings, strict=True)
+    ]

@@ -33,6 +33,8 @@ CUT = {
     "half": PAPER[: len(PAPER) // 2],
     "header alone": PAPER[:9],
     "in the table": PAPER[: PAPER.index(b"trailer") - 30],
+    "in a table's stream": PAPER[: PAPER.index(b"xref")]
+    + b"99 0 obj<</Type/XRef/Root 1 0 R/Size 100/W[1 2 1]/Length 400>>stream\n\1\0\t",
     "zeros": PAPER[:300].ljust(len(PAPER), b"\0"),
     "then an error": PAPER[:300] + b"<b>Fatal error</b>: out of memory",
     "in an update": PAPER + UPDATE,

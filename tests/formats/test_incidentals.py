@@ -17,6 +17,8 @@ A, B = "0f3a9c1e77b24d10a8e5c2d4b6f80913", "9b1d44e0c6a2478f90aa13c5d7e2f604"
         "This content downloaded from 2001:db8::1:7 on Sat, 09 Mar 2024 14:05:00 UTC",
         "Downloaded from https://example.org/doi/1 by guest on March 10th, 2024",
         "Downloaded from https://example.org by A Library on [09/03/2024]. See the terms",
+        "Downloaded from https://example.org/a.pdf by guest on 9\nMarch 2024",
+        "Downloaded on Sat Mar  9 2024\nat 14:05 from 192.0.2.7",
         "Accessed 2024-03-09T14:05:00Z",
         "Download Date | 3/9/24 2:05 PM",
         "Heruntergeladen am 09.03.2024 um 15:05",
@@ -24,20 +26,22 @@ A, B = "0f3a9c1e77b24d10a8e5c2d4b6f80913", "9b1d44e0c6a2478f90aa13c5d7e2f604"
     ],
 )
 def test_stamp_is_one_only_with_the_day_of_the_fetch(line):
-    assert stamps.wording(line, "", FETCHED) is not None
-    assert stamps.wording(line, "", FETCHED + 5 * 86400) is None
+    lines = ["Fares", *line.splitlines(), "9 March 2024"]
+    is_stamp = [wording is not None for wording in stamps.wordings(lines, FETCHED)]
+    assert is_stamp == [False, *[True] * (len(lines) - 2), False]
+    assert set(stamps.wordings(lines, FETCHED + 5 * 86400)) == {None}
 
 
 @pytest.mark.parametrize(
-    "line", ["This version: 9 March 2024", "9 March 2024", "Download the draft of 9 March 2024"]
+    "line", ["Free to download\nThis version: 9 March 2024", "Download the draft of 9 March 2024"]
 )
 def test_dated_revision_is_no_stamp(line):
-    assert stamps.wording(line, "Downloaded from our site", FETCHED) is None
+    assert set(stamps.wordings(line.splitlines(), FETCHED)) == {None}
 
 
 def test_wording_leaves_out_only_the_time_and_the_address():
     def wording(rest):
-        return stamps.wording(f"Downloaded 2024-03-09 {rest}", "", FETCHED)
+        return stamps.wordings([f"Downloaded 2024-03-09 {rest}"], FETCHED)
 
     assert wording("14:05 from 192.0.2.7") == wording("09:00:01 CET from crawler.example.org")
     assert wording("from FRED, 120 series") != wording("from FRED, 140 series")
