@@ -171,6 +171,8 @@ class Replication(ABC):
     def _place(self, paths: Sequence[str]) -> None:
         self._copier.place()
         self._files += len(paths)
+        if arrived_late := self.wanted.intersection(paths):
+            audit.note_healed(self.replica, arrived_late)
         self.wanted.difference_update(paths)
         audit.write_wanted(self.replica, self.wanted)
 

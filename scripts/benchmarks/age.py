@@ -29,10 +29,11 @@ SLICE = 10
 def run(bench: Bench) -> None:
     urls = list(inputs.unfetched(bench.scaled(90_000)))
     young, _ = _aged(bench, "young", urls, nights=1)
-    old, checks = _aged(bench, "old", urls, NIGHTS)
+    nights = min(NIGHTS, bench.scaled(NIGHTS))
+    old, checks = _aged(bench, "old", urls, nights)
 
     base, ours = archec(young, "reindex"), archec(old, "reindex")
-    heading(f"Reindex {NIGHTS:,} nights with {checks:,} unchanged checks", ours)
+    heading(f"Reindex {nights:,} nights with {checks:,} unchanged checks", ours)
     each = (ours.seconds - base.seconds) / checks * 1e6
     print(f"  {each:5.2f} µs for each check; target at most 15: {_met(each <= 15)}", flush=True)
     bounded(ours)

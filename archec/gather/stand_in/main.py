@@ -21,7 +21,7 @@ from archec.scratch import scratch
 from archec.store import audit, disk
 from archec.store.chain import REPAIR, STAND_IN
 from archec.store.draft import Draft, drafting, publish
-from archec.store.run import Place, Run, next_place, recover
+from archec.store.run import Place, Run, clear_tmp, next_place, recover
 from archec.store.store import Store
 from archec.units import show_count
 from archec.workspace import Workspace
@@ -32,14 +32,17 @@ def make_stand_ins(
 ) -> dict[int, str]:
     """Fill the places of the `lost` journals, and say for each what was done.
 
-    `strays` are the files that no sound journal accounts for. The caller holds the store.
+    `strays` are the files that no sound journal accounts for, and are looked for only as they
+    are asked for. The caller holds the store.
     """
     store = Store.open(workspace.config.store)
     with scratch(SCHEMA) as db, workspace.connected(store) as connection:
-        leftovers = Leftovers(store, db, strays)
         journals = store.journals()
         if journals and journals[-1].sequence not in lost:
             recover(store)
+        # What a repair that broke off left there would pass for an account of the stray files.
+        clear_tmp(store)
+        leftovers = Leftovers(store, db, strays)
         # An index that was built before the loss still knows when those runs began.
         starts = {run.sequence: run.tist for run in connection.index.runs.many(_ids(lost)).values()}
         runs = leftovers.share_out(lost, starts | {j.sequence: j.tist for j in journals})
