@@ -2,21 +2,19 @@
 
 import asyncio
 import os
-import re
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import BinaryIO
 
 from archec import texts
 from archec.fetch.jobs import Body
-from archec.fetch.response import header
+from archec.fetch.response import content_range
 from archec.formats import pdf
 from archec.model.media import Media
 from archec.model.outcomes import Hop
 
 _BLOCK = 2**20
 _OVERLAP = 64
-_RANGE = re.compile(r"bytes[ =](\d{1,19})-(\d{1,19})/(\d{1,19})", re.IGNORECASE)
 
 
 def ends_well(path: str) -> bool:
@@ -61,10 +59,10 @@ def pdfium_thread(_process: int) -> ThreadPoolExecutor:
 
 def why_partial(hop: Hop, size: int) -> str:
     """Say how a 200 answer admits that its `size` bytes are only a part, or return ""."""
-    part = _RANGE.match(header(hop, "content-range")) if hop.status == 200 else None
+    part = content_range(hop) if hop.status == 200 else None
     if not part:
         return ""
-    first, last, total = map(int, part.groups())
+    first, last, total = part
     if size < total and (first > 0 or last + 1 < total):
         return f"the server sent {size:,} of {total:,} bytes"
     return ""

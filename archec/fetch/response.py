@@ -1,5 +1,6 @@
 """How one request ended, whatever its protocol."""
 
+import re
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -7,6 +8,8 @@ from archec.fetch.jobs import Body
 from archec.model.outcomes import Hop, Outcome, Validators
 
 MAX_REASON = 400
+
+_RANGE = re.compile(r"bytes[ =](\d{1,19})-(\d{1,19})/(\d{1,19})", re.IGNORECASE)
 
 
 class Severity(IntEnum):
@@ -72,6 +75,12 @@ def header(hop: Hop, name: str) -> str:
         if key.lower() == name:
             return value
     return ""
+
+
+def content_range(hop: Hop) -> tuple[int, int, int] | None:
+    """Return the first byte, the last byte and the total that `Content-Range` gives."""
+    part = _RANGE.match(header(hop, "content-range"))
+    return (int(part[1]), int(part[2]), int(part[3])) if part else None
 
 
 def printable(text: str, limit: int = 300) -> str:

@@ -1,7 +1,6 @@
 """One HTTP request, and what its answer means."""
 
 import asyncio
-import re
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +15,7 @@ from archec.fetch.http import dates, encodings, hops, ranges
 from archec.fetch.http.connection import RawBody, Transport
 from archec.fetch.jobs import Body
 from archec.fetch.net.addresses import Address
-from archec.fetch.response import Answer, Failure, Severity, header
+from archec.fetch.response import Answer, Failure, Severity, content_range, header
 from archec.fetch.session import Session
 from archec.model.outcomes import Hop, Outcome
 
@@ -36,7 +35,6 @@ _OUTCOMES = {
 _ERROR_BODY_SIZE = 4 * 2**20
 _ERROR_BODY_TIME = 10
 _SKIPPED_BODY_SIZE = 2**18
-_RANGE = re.compile(r"bytes[ =](\d{1,19})-(\d{1,19})/(\d{1,19})", re.IGNORECASE)
 _NO_CONTENT = httpx.ByteStream(b"")
 
 
@@ -163,8 +161,8 @@ class _BodyReader:
     def _check_range(self) -> None:
         """Raise `Failure` unless a 206 starts the file or continues our download of it."""
         download = self._download
-        if part := _RANGE.match(header(self._hop, "content-range")):
-            start, end, total = map(int, part.groups())
+        if part := content_range(self._hop):
+            start, end, total = part
             if start == 0 and (not self._layers or end + 1 == total):
                 self._begin(total)
                 return
