@@ -1,4 +1,4 @@
-"""What kind of file some bytes are, whatever they are said to be."""
+"""Tells what kind of file some bytes are, whatever they are said to be."""
 
 import re
 
@@ -54,7 +54,7 @@ def sniff(start: bytes, content_type: str = "") -> Media:
 
 
 def extension(start: bytes, media: Media, name: str) -> str:
-    """The extension that suits a file with these first bytes, published under `name`."""
+    """Choose the extension that suits a file with these first bytes, published under `name`."""
     if media in (Media.PDF, Media.HTML):
         return f".{media}"
     name = name.lower()
