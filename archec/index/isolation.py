@@ -55,7 +55,7 @@ class Former:
         """Announce a snapshot, before the first of its writes. After a crash it is begun again."""
         state, now = self.state(), time.time()
         if span.end < state.whole:
-            self.collection.delete_many({})  # The index was rebuilt from a shorter history.
+            self.clear()  # The index was rebuilt from a shorter history.
             state = _State()
         if span.end not in [earlier.end for earlier in state.spans]:
             state.spans.append(Span(span.start, span.end, began=now))
@@ -71,6 +71,18 @@ class Former:
         state = self.state()
         state.whole = span.end
         self._save(state)
+
+    def end_all(self) -> None:
+        """Hide nothing from the readers that begin from now on, since the index is being replaced.
+
+        A writer that was killed may have left a snapshot begun, which nobody would ever end.
+        """
+        if spans := self.state().spans:
+            self.end(spans[-1])
+
+    def clear(self) -> None:
+        """Forget all, for an index that starts anew."""
+        self.collection.delete_many({})
 
     def keep(self, table: Table[T], span: Span, old: Sequence[T], new: Sequence[str] = ()) -> None:
         """Copy documents that are about to change, and note the ids of `new` ones."""

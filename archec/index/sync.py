@@ -42,6 +42,7 @@ def catch_up(index: Index, store: Store, progress: Progress, pace: Pace | None =
     has_readers = position is not None and not index.prefix
     if position is None:
         index.create()
+        index.former.clear()
         position = Position(_ID, store.id, SCHEMA)
     journals = store.journals()
     _check_fit(position, store, journals)
@@ -66,6 +67,7 @@ def adopt(index: Index, new: Index) -> None:
     """Put `new` in the place of `index`. Readers see one whole index or the other."""
     if position := position_of(index):
         index.positions.replace([replace(position, dirty=True)])
+    index.former.end_all()
     index.take_over(new)
 
 
