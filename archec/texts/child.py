@@ -7,14 +7,17 @@ a daemonic process such as a Dask worker may have no multiprocessing children.
 import json
 import os
 import select
+import signal
 import subprocess
 import sys
 import threading
 import time
 import weakref
+from contextlib import suppress
 from typing import Any
 
 from archec.errors import ArchecError
+from archec.workers import WorkerKilled
 
 TIME_LIMIT = 120.0
 """Seconds for one file, or for one comparison."""
@@ -53,10 +56,18 @@ class _Child:
             self.end = weakref.finalize(self, _end, self.process, self.parent)
             self._receive(START_LIMIT)
         except (OSError, EOFError) as error:
+            if isinstance(error, EOFError) and self.was_killed():
+                raise WorkerKilled from None
             raise ArchecError(
                 f"cannot start the process that reads texts: {error}. "
                 f"See whether `{sys.executable} -c 'import archec.texts.worker'` works."
             ) from None
+
+    def was_killed(self) -> bool:
+        """Whether a child that died was killed from outside. A crash ends it by another signal."""
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(1)
+        return self.process.returncode == -signal.SIGKILL
 
     def exchange(self, request: tuple[str, ...]) -> dict[str, Any]:
         """Send one request, and wait for its answer."""
@@ -83,6 +94,7 @@ class _Child:
 
 def ask(*request: str) -> Any:
     """Have this thread's child run a function of `extraction`. Raises `Unreadable`."""
+    may_retry = True
     while True:
         child = _current()
         # A child that gives no answer is in an unknown state, and is replaced like a spent one.
@@ -94,6 +106,10 @@ def ask(*request: str) -> Any:
         except (OSError, EOFError):
             # A used child may have died of an earlier file, or been killed while it was idle.
             if child.used:
+                continue
+            # One kill, as when the machine's memory ran out, says nothing about this file.
+            if may_retry and child.was_killed():
+                may_retry = False
                 continue
             raise Unreadable(
                 f"crashed the reader, or needs more than {MEMORY_LIMIT >> 20} MiB"

@@ -74,11 +74,16 @@ def test_child_killed_while_idle_costs_no_file(good):
     assert checksums([good]) == before
 
 
+def test_child_killed_before_its_first_file_costs_no_file(good, thread):
+    os.kill(thread.submit(pid).result(), signal.SIGKILL)
+    assert thread.submit(checksums, [good]).result()[0].checksum
+
+
 def test_file_that_kills_the_child_is_reported(good, endless, thread):
     victim = thread.submit(pid).result()
     batch = thread.submit(checksums, [endless, good])
     with open(endless[0], "wb"):
-        os.kill(victim, signal.SIGKILL)
+        os.kill(victim, signal.SIGSEGV)
         crashed, read = batch.result()
     assert "crashed" in crashed.problem
     assert read.checksum
