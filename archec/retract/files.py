@@ -1,7 +1,6 @@
 """Restating every URL that a run touched, when that run is retracted or comes back."""
 
 from collections.abc import Collection, Iterable, Iterator
-from functools import partial
 from itertools import groupby
 from typing import get_args
 
@@ -10,8 +9,6 @@ import msgspec
 from archec.batches import batched
 from archec.index.updates import links_in
 from archec.model.events import (
-    Capture,
-    Checked,
     FobiEvent,
     Restated,
     SnapshotRead,
@@ -19,11 +16,10 @@ from archec.model.events import (
     line_start,
 )
 from archec.retract.replay import Line, replay
+from archec.retract.stored_versions import StoredVersions
 from archec.runs.writer import Writer
 from archec.scratch import scratch
-from archec.store import names
 from archec.store.journal import Journal
-from archec.store.object_batch import Content
 from archec.store.stop import Stoppable
 
 _SCHEMA = "CREATE TABLE lines (url, run, tist, line)"
@@ -36,8 +32,11 @@ _LINES_BETWEEN_CHECKS = 5000
 _decode = msgspec.json.Decoder(FobiEvent | Restated).decode
 
 
-def restate(writer: Writer, changed: Collection[int], retracted: Collection[int]) -> None:
-    """Journal the remaining history of each URL that one of the `changed` runs has a line on."""
+def restate(writer: Writer, changed: Collection[int], retracted: Collection[int]) -> set[str]:
+    """Journal the remaining history of each URL that one of the `changed` runs has a line on.
+
+    Returns the SHA-256 of each version that has turned out to be only restamped.
+    """
     journals = writer.store.journals()
     # Hashes take a fraction of the memory. A URL that matches by chance is restated as it is.
     wanted = {
@@ -46,8 +45,9 @@ def restate(writer: Writer, changed: Collection[int], retracted: Collection[int]
         if journal.sequence in changed
         for line in _lines(writer, journal, _OWN_LINES)
     }
+    restamped: set[str] = set()
     if not wanted:
-        return
+        return restamped
     progress, start = writer.report.progress, writer.run.length
     last_gathering = max(
         (
@@ -66,7 +66,9 @@ def restate(writer: Writer, changed: Collection[int], retracted: Collection[int]
         rows = db.execute("SELECT url, run, tist, line FROM lines ORDER BY url, rowid")
         for count, (url, group) in enumerate(groupby(rows, lambda row: row[0]), 1):
             lines = [Line(run, tist, _decode(line)) for _, run, tist, line in group]
-            events = replay(lines, retracted, last_gathering, partial(_link, writer))
+            stored = StoredVersions(writer, lines)
+            events = replay(lines, retracted, last_gathering, stored)
+            restamped |= stored.restamped
             writer.record(Restated(url, events))
             before = {link for line in lines for link in _links(line.event)}
             if unlinked := before - {link for each in events for link in _links(each.event)}:
@@ -79,6 +81,7 @@ def restate(writer: Writer, changed: Collection[int], retracted: Collection[int]
     writer.record(SnapshotRead(start, ()))
     progress.stage("Indexing")
     writer.commit(Stoppable(progress, writer.stop))
+    return restamped
 
 
 def _rows(writer: Writer, journal: Journal, wanted: set[int]) -> Iterator[tuple[object, ...]]:
@@ -110,14 +113,3 @@ def _url_in(line: bytes) -> bytes:
 
 def _links(event: FobiEvent | Restated) -> Iterable[str]:
     return () if isinstance(event, Restated) else [link.url for link in links_in(event)]
-
-
-def _link(writer: Writer, event: Checked, capture: Capture) -> str:
-    """Give a version the names in its new tist's directory that a fetch then would have made."""
-    if writer.store.is_sandbox:
-        return capture.path
-    staging, folder = writer.run.staging, names.directory(capture.tist)
-    chain = [event.url, *(hop.url for hop in event.hops)]
-    choices = names.choices(folder, [chain[-1], chain[0]], capture.sha256, staging.folds_case)
-    path = staging.put(choices, Content(capture.sha256, capture.size), held=capture.path)
-    return path or capture.path

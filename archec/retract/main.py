@@ -77,9 +77,14 @@ def _carry_out(writer: Writer, judged: Verdicts, done: RetractionDone) -> None:
     decisions = writer.index.retraction_decisions()
     changed = _changed_runs(decisions, done)
     snapshots.settle(writer, Workers(writer.config.workers), judged)
-    files.restate(writer, changed, judged.runs)
+    restamped = files.restate(writer, changed, judged.runs)
     own_runs = {run.sequence for run in writer.index.last_runs() if run.command == COMMAND}
-    objects.settle(writer, own_runs | judged.runs.keys(), changed - judged.runs.keys() - own_runs)
+    objects.settle(
+        writer,
+        doubted_runs=own_runs | judged.runs.keys(),
+        returned_runs=changed - judged.runs.keys() - own_runs,
+        restamped=restamped,
+    )
     writer.record(RetractionDone(upto=max(decisions), runs=tuple(sorted(judged.runs))))
     writer.commit()
     for _, message in sorted(writer.report.judged.items()):

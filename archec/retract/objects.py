@@ -14,10 +14,15 @@ from archec.scratch import scratch
 _SCHEMA = "CREATE TABLE doubted (sha256 PRIMARY KEY, used) WITHOUT ROWID"
 
 
-def settle(writer: Writer, doubted_runs: Collection[int], returned_runs: Collection[int]) -> None:
+def settle(
+    writer: Writer,
+    doubted_runs: Collection[int],
+    returned_runs: Collection[int],
+    restamped: Collection[str],
+) -> None:
     """Look at all that `doubted_runs` stored or took out, and journal what is used no more.
 
-    What the `returned_runs` stored is used again.
+    What the `returned_runs` stored is used again, unless it is among the `restamped` hashes.
     """
     index = writer.index
     writer.report.progress.stage("Counting what is still held")
@@ -25,6 +30,10 @@ def settle(writer: Writer, doubted_runs: Collection[int], returned_runs: Collect
         for runs, used in ((doubted_runs, False), (returned_runs, True)):
             rows = ((sha256, used) for sha256 in _hashes_in(writer, runs, listed=not used))
             db.executemany("INSERT OR REPLACE INTO doubted VALUES (?, ?)", rows)
+        db.executemany("INSERT OR REPLACE INTO doubted VALUES (?, 0)", zip(restamped))
+        # What an earlier retraction found restamped may be a version again.
+        unused = index.objects.ids({"unused": True})
+        db.executemany("INSERT OR IGNORE INTO doubted VALUES (?, 0)", zip(unused))
         if db.execute("SELECT 1 FROM doubted WHERE NOT used").fetchone():
             for hashes in batched(_hashes_in_use(index)):
                 db.executemany("UPDATE doubted SET used = 1 WHERE sha256 = ?", zip(hashes))

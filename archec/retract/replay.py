@@ -1,11 +1,13 @@
 """Judging one URL's history again without the retracted runs. Pure functions.
 
 A fetch that found a file unchanged journals no version. If the run that did journal that version is
-retracted, the version dates from the first remaining fetch that saw it.
+retracted, the version dates from the first remaining fetch that saw it. Two versions that thereby
+come to follow each other are compared, since the second may only be the first with a new stamp.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from msgspec.structs import replace
 
@@ -19,6 +21,7 @@ from archec.model.events import (
     Incidence,
     Restated,
     Standing,
+    State,
     TextTaken,
 )
 from archec.model.outcomes import Effect, Hop, Outcome
@@ -44,14 +47,22 @@ class _Sight:
     """The line that journalled those bytes."""
     download: Checked | None
     """The last line up to this one that had the whole file, and so its validators and links."""
+    replaced: str
+    """The SHA-256 of the version from which `version` was found to differ."""
 
 
-Link = Callable[[Checked, Capture], str]
-"""Gives a version that has moved to another tist a path there."""
+class StoredFiles(Protocol):
+    """What a replay needs done with one URL's stored files."""
+
+    def link(self, event: Checked, capture: Capture) -> str:
+        """Give a version that has moved to another tist a path there."""
+
+    def is_restamped(self, ours: Fobi, version: Checked) -> bool:
+        """Whether a line's version is the current one of `ours` to a reader."""
 
 
 def replay(
-    lines: Sequence[Line], retracted: Collection[int], last_gathering: int, link: Link
+    lines: Sequence[Line], retracted: Collection[int], last_gathering: int, files: StoredFiles
 ) -> tuple[Standing, ...]:
     """The events that a store without the `retracted` runs would have for one URL.
 
@@ -64,7 +75,7 @@ def replay(
         if sight.run not in retracted and not isinstance(sight.event, TextTaken):
             event = sight.event
             if isinstance(event, Checked):
-                event = _judged_again(fobi.ours if fobi else None, sight, event, link)
+                event = _judged_again(fobi.ours if fobi else None, sight, event, files)
             fobi = updates.fold(fobi, event, 0, sight.tist)
             events.append((sight.tist, event))
     held = {c.sha256 for c in (*fobi.ours.captures, *fobi.testimonies)} if fobi else set()
@@ -79,6 +90,7 @@ def replay(
 def _sights(lines: Iterable[Line]) -> Iterator[_Sight]:
     """Follow the history as it really went, earlier retractions included."""
     version = download = None
+    replaced = ""
     for line in lines:
         restated = line.event.events if isinstance(line.event, Restated) else None
         if restated is not None:
@@ -86,6 +98,7 @@ def _sights(lines: Iterable[Line]) -> Iterator[_Sight]:
         for event in [s.event for s in restated] if restated is not None else [line.event]:
             if isinstance(event, Checked):
                 if event.capture:
+                    replaced = version.capture.sha256 if version and version.capture else ""
                     version = event if event.capture.path else None
                 download = event if event.outcome is Outcome.OK else download
             elif isinstance(event, Doubted) and version and version.capture:
@@ -93,10 +106,10 @@ def _sights(lines: Iterable[Line]) -> Iterator[_Sight]:
                 if doubted.sha256 == event.sha256:
                     version = replace(version, capture=doubted)
         if not isinstance(line.event, Restated):
-            yield _Sight(line.run, line.tist, line.event, version, download)
+            yield _Sight(line.run, line.tist, line.event, version, download, replaced)
 
 
-def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, link: Link) -> Checked:
+def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, files: StoredFiles) -> Checked:
     """A fetch with the version or the loss that it makes, given what remains before it."""
     plain = replace(event, incidence=None, capture=None, hops=_without_headers(event.hops))
     if event.outcome.effect is not Effect.PRESENT:
@@ -108,6 +121,10 @@ def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, link: Link) 
     current = ours.current if ours else None
     if not (sight.version and seen) or (current and current.sha256 == seen.sha256):
         return plain
+    is_new_pair = current and current.sha256 != sight.replaced
+    if ours and is_new_pair and files.is_restamped(ours, sight.version):
+        hashes = State(tist=event.fetched, sha256=seen.sha256, md5=seen.md5)
+        return replace(plain, not_held=hashes) if event.capture else plain
     incidence = Incidence.CHANGED if current else Incidence.APPEARED
     if event.capture:
         return replace(plain, incidence=incidence, capture=event.capture)
@@ -117,7 +134,7 @@ def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, link: Link) 
     return replace(
         whole,
         incidence=incidence,
-        capture=replace(moved, path=link(event, moved)),
+        capture=replace(moved, path=files.link(event, moved)),
         hops=sight.version.hops,
         not_held=None,
     )

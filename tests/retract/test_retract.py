@@ -148,6 +148,25 @@ def test_a_version_that_a_later_run_found_unchanged_dates_from_that_run(folder, 
     assert folder.archive.show(url).holding == "missing"
 
 
+@pytest.mark.parametrize(("last", "versions"), [("A", 1), ("C", 2)])
+def test_versions_that_come_to_follow_each_other_are_compared(
+    folder, server, clock, last, versions
+):
+    url = server.url("/a.pdf")
+    folder.publish({"abc/1.rdf": paper(1, url)})
+    for year, text in enumerate(["A", "B", last], 2020):
+        clock(str(year))
+        server["/a.pdf"] = pdf(text, metadata={"Producer": str(year)})
+        folder.archive.gather()
+    held, size = folder.archive.status().bytes_held, len(server.routes["/a.pdf"])
+    summary = folder.archive.retract(run=2, reason="a wrong proxy")
+    assert history(folder, url) == [("2020", "appeared"), ("2022", "changed")][:versions]
+    assert folder.archive.status().bytes_held == held - (3 - versions) * size
+    assert_clean(folder.archive)
+    folder.archive.retract(run=summary.run, reason="undo")
+    assert len(history(folder, url)) == 3 and folder.archive.status().bytes_held == held
+
+
 def test_runs_are_dated_by_the_clock_again_once_those_ahead_are_retracted(folder, clock):
     folder.publish(OLD)
     for when in ("2020", "2030", "2021"):

@@ -9,7 +9,7 @@ from archec.fetch.jobs import Body, Result
 from archec.formats import citations, html
 from archec.formats.session_ids import same_link
 from archec.index.documents import Fobi
-from archec.model.events import Capture
+from archec.model.events import Capture, Checked
 from archec.model.links import Link
 from archec.model.media import Media
 from archec.store.disk import sha256_of
@@ -23,7 +23,7 @@ _MAX_RUNNING = 500
 
 
 @dataclass(frozen=True)
-class _Pair:
+class Pair:
     """A held version and the bytes that have just come from its URL."""
 
     held: Capture
@@ -58,23 +58,12 @@ class Comparisons:
 
     def start(self, fobi: Fobi, result: Result, body: Body) -> bool:
         """Begin to compare, or return False if the body is plainly a new version."""
-        held = fobi.current
-        if not (self._executor and held) or held.cut or held.media != body.media:
+        if not (self._executor and fobi.current):
             return False
-        if body.media not in (Media.PDF, Media.HTML) or not same_link(held.link, result.link):
+        pair = pair_of(fobi, self._store.locate(fobi.current.path), result, body)
+        if pair is None:
             return False
-        links = _shown(result.search.links) if result.search else set()
-        if fobi.search and links != _shown(fobi.links()):
-            return False
-        pair = _Pair(
-            held=held,
-            held_path=self._store.locate(held.path),
-            body=body,
-            url=result.hops[-1].url if result.hops else result.url,
-            fetched=result.fetched,
-            has_link=bool(result.link or links),
-        )
-        self._running[result.url] = result, self._executor.submit(_is_same, pair, self._by_text)
+        self._running[result.url] = result, self._executor.submit(is_same, pair, self._by_text)
         return True
 
     def finished(self, wait_for: float = 0) -> Iterator[tuple[Result, bool]]:
@@ -94,6 +83,26 @@ class Comparisons:
         return [result for result, _ in running]
 
 
+def pair_of(fobi: Fobi, held_path: str, fetch: Result | Checked, body: Body) -> Pair | None:
+    """Pair a body with the current version, at `held_path`. None if it is plainly another one."""
+    held = fobi.current
+    if not held or held.cut or held.media != body.media:
+        return None
+    if body.media not in (Media.PDF, Media.HTML) or not same_link(held.link, fetch.link):
+        return None
+    links = _shown(fetch.search.links) if fetch.search else set()
+    if fobi.search and links != _shown(fobi.links()):
+        return None
+    return Pair(
+        held=held,
+        held_path=held_path,
+        body=body,
+        url=fetch.hops[-1].url if fetch.hops else fetch.url,
+        fetched=fetch.fetched,
+        has_link=bool(fetch.link or links),
+    )
+
+
 def is_old_page(held: Capture, now: int) -> bool:
     """Whether a page's version is so old that its surroundings count again."""
     return held.media is Media.HTML and now - held.fetched >= LANDING_PAGE_AGE
@@ -104,7 +113,8 @@ def _shown(links: Iterable[Link]) -> set[str]:
     return {link.url for link in links if not link.withdrawn}
 
 
-def _is_same(pair: _Pair, by_text: bool) -> bool:
+def is_same(pair: Pair, by_text: bool) -> bool:
+    """Whether the new bytes are the held version to a reader."""
     old, new = pair.held_path, pair.body.path
     if pair.body.media is Media.PDF:
         same = texts.differ_only_in_stamp(old, new, pair.held.fetched, pair.fetched)
@@ -115,7 +125,7 @@ def _is_same(pair: _Pair, by_text: bool) -> bool:
     return same and sha256_of(old) == pair.held.sha256
 
 
-def _is_same_landing_page(pair: _Pair) -> bool:
+def _is_same_landing_page(pair: Pair) -> bool:
     """Whether two copies of a page with the same link also describe their paper alike."""
     if max(pair.held.size, pair.body.size) > html.MAX_SIZE:
         return False
