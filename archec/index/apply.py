@@ -22,6 +22,8 @@ Located = tuple[int, e.AnyEvent]
 """An event, after the offset of its line's end."""
 
 _OFFSET_BITS = 40
+_FRAME = (e.Opened, e.SnapshotRead, e.Sealed)
+"""Events that change no obi, no source file and no count."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ def apply_share(
     Only a snapshot's events can be shared out. With that snapshot's `span`, the documents that
     change are first copied for the readers.
     """
+    if share.number == 0 and all(isinstance(event, _FRAME) for _, event in events):
+        # Once its unchanged checks are held back, this is all that is left of a quiet night.
+        whole_documents.write(index, journal, events)
+        return Tallies()
     base = position(journal, 0)
     located = [(base + offset, event) for offset, event in events]
     tobis = [(at, v) for at, v in located if isinstance(v, e.TobiSeen) and share.has(v.handle)]
