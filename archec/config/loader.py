@@ -77,6 +77,8 @@ def _parse(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if bare := re.search(r"(?mi)^[ \t]*(repec:[\w:]+)[ \t]*=", text):
+            raise ValueError(f'a handle needs quotes, as in "{bare[1]}" = …') from None
         raise ValueError(
             f"not valid TOML: {error}. Text needs straight quotes ('single' ones if it has "
             "backslashes), and true and false are in lower case"

@@ -12,6 +12,7 @@ from dataclasses import replace
 from functools import cache
 
 from archec.formats import charsets, cyrillic, redif
+from archec.formats.redif_cutter import cut
 from archec.model.records import MAX_TEMPLATE_SIZE, Problem, Template, normalize_handle
 
 DEFAULT = "cp1252"
@@ -93,7 +94,7 @@ def with_bytes(chunks: Callable[[], Iterable[bytes]]) -> Iterator[tuple[Template
     """Read a file that is not Unicode the default way, and give each template its own bytes."""
     # Latin-1 gives each byte a character, so a template's text turns back into its very bytes.
     blocks = (block.replace(b"\0", b"").decode("latin-1") for block in _whole_lines(chunks()))
-    pieces = redif.cut(re.sub("ï»¿|^(?:ÿþ|þÿ)", "\ufeff", block) for block in blocks)
+    pieces = cut(re.sub("ï»¿|^(?:ÿþ|þÿ)", "\ufeff", block) for block in blocks)
     line, text = 0, None
     for item in redif.read(chunks()):
         data = b""

@@ -126,3 +126,8 @@ def test_copy_that_wins_later_is_cut_again_as_it_was_read(folder):
     folder.configure()
     folder.load("2011-01-01", loser)
     assert POLISH in folder.archive.cat(ONE).read_bytes().decode()
+
+
+def test_handle_without_quotes_is_named_as_the_cause(folder):
+    folder.configure(tables=SETTING.replace('"RePEc:abc"', "RePEc:abc"))
+    assert 'as in "RePEc:abc"' in folder.run("status", code=2).stderr
