@@ -6,10 +6,18 @@ have such an end in their middle. Any other run of zeros stands where members sh
 
 BLOCK = 512
 
+_HOLE = bytes(32)
+_HOLE_AT_THE_END = bytes(4)
+"""UTF-32 text ends in three zeros."""
 _END_MARK = 2 * BLOCK
 _USUAL_RECORD = 20 * BLOCK
 _OTHER_RECORDS = tuple(BLOCK * blocks for blocks in (2, 4, 8, 16, 32, 64, 126, 128, 256, 512))
 _LARGE_RECORDS = tuple(BLOCK * blocks for blocks in (1024, 2048, 4096))
+
+
+def has_hole(text: bytes) -> bool:
+    """Whether a piece of a text file has more zeros in a row than any encoding gives it."""
+    return text.endswith(_HOLE_AT_THE_END) or _HOLE in text
 
 
 def is_end(zeros: int, length: int) -> bool:

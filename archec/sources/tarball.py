@@ -20,7 +20,7 @@ from archec.errors import SourceError, UsageError
 from archec.formats import registry
 from archec.progress import Progress
 from archec.sources import tar_padding
-from archec.sources.tree import MAX_PATH, VERSION_CONTROL, Entry, Tree, fingerprint
+from archec.sources.tree import ANYWHERE, MAX_PATH, VERSION_CONTROL, Entry, Tree, fingerprint
 from archec.store.disk import CHUNK, GzipError
 from archec.units import show_count, show_size
 
@@ -29,7 +29,6 @@ MAX_HEADER = 2**20
 _SUFFIX = re.compile(r"\.(tar(\.(gz|bz2|xz|zstd?))?|tgz|tbz2?|txz|tzst)$", re.IGNORECASE)
 _DATE = re.compile(r"(?<![0-9])([0-9]{4})([-_.]?)([0-9]{2})\2([0-9]{2})(?![0-9])")
 _MONTH = re.compile(r"(?<![0-9])((?:199|20[0-9])[0-9])[-_.](0[1-9]|1[0-2])(?![0-9])")
-_HOLE = bytes(32)
 _EXTENDED = (b"x", b"X", b"g", b"L", b"K")
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": igzip.open,
@@ -55,6 +54,8 @@ class Tarball(Tree):
         self.fingerprint = fingerprint(status)
         self._files = 0
         self._has_checksum = False
+        self._ends_in_zeros = False
+        """Whether the last member that was read is metadata that ends in zeros."""
 
     def check(self) -> None:
         """Raise `SourceError` unless the file starts like a tarball."""
@@ -133,7 +134,7 @@ class Tarball(Tree):
                     if zeros := _take_zeros(tar):
                         self._note_joint(zeros, member.offset - part_start, previous, member.name)
                         part_start = member.offset
-                    previous = member.name
+                    previous, self._ends_in_zeros = member.name, False
                     yield tar, member
                     if not count % 100:
                         progress.advance(0, (now := file.tell()) - done)
@@ -141,6 +142,7 @@ class Tarball(Tree):
                 zeros = _take_zeros(tar)
                 if previous and not tar_padding.is_end(zeros, tar.offset - part_start):
                     raise ValueError(f"its last {show_size(zeros)} are zeros")
+                self._note_hole()
             # The checksum of the compressed stream comes last.
             while stream.read(CHUNK):
                 pass
@@ -152,6 +154,12 @@ class Tarball(Tree):
             raise ValueError(f"{show_size(zeros)} in its middle are zeros")
         for name in neighbours:
             self.doubtful[_path(name).rpartition("/")[0] + "/"] = "has zeros between its members"
+        self._note_hole()
+
+    def _note_hole(self) -> None:
+        """Doubt zeros that look like padding but begin within a file. They may hide any member."""
+        if self._ends_in_zeros:
+            self.doubtful[ANYWHERE] = "has zeros that may stand in place of members"
 
     def _entry(self, tar: tarfile.TarFile, member: tarfile.TarInfo, out: Progress) -> Entry | None:
         """The entry for a member, or None, with a warning if one is due."""
@@ -186,9 +194,14 @@ class Tarball(Tree):
                     raise EOFError
                 left -= len(chunk)
                 # No checksum vouches for a plain tarball, and text has no long run of zeros.
-                if not self._has_checksum and _HOLE in chunk and registry.is_metadata(path):
-                    self.damaged[path] = "is damaged: part of it is zeros"
+                if not self._has_checksum and tar_padding.has_hole(chunk):
+                    self._note_zeros_in(path, at_end=not left and not chunk[-1])
                 yield chunk
+
+    def _note_zeros_in(self, path: str, at_end: bool) -> None:
+        if registry.is_metadata(path):
+            self.damaged[path] = "is damaged: part of it is zeros"
+            self._ends_in_zeros = at_end
 
     @contextmanager
     def _translated(self) -> Iterator[None]:

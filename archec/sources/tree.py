@@ -12,6 +12,8 @@ import msgspec
 from archec.progress import Progress
 
 MAX_PATH = 4096
+ANYWHERE = "/"
+"""In place of a path in `Tree.doubtful`: any file may be missing."""
 VERSION_CONTROL = frozenset((".git", ".hg", ".svn", ".bzr", "CVS", "_darcs"))
 
 _ARCHIVE = re.compile(r"[A-Za-z]{3}")

@@ -12,7 +12,7 @@ from archec.gather.snapshot.inventory import Inventory
 from archec.index.index import Index
 from archec.model.events import Scope, Snapshot
 from archec.model.timeline import at, covers
-from archec.sources.tree import Tree, key_of
+from archec.sources.tree import ANYWHERE, Tree, key_of
 from archec.units import show_count
 
 MAX_EMPTIED_FOLDER = 20
@@ -62,8 +62,9 @@ def settle(index: Index, tree: Tree, snapshot: Snapshot, inventory: Inventory) -
         for path, reason, files, keys in _doubts(index, tree, snapshot.tist, inventory, contents):
             gaps |= keys
             if files:
+                where = f"{path} in {tree.origin}" if path else tree.origin
                 alerts.append(
-                    f"{path} in {tree.origin} {reason}, and lacks "
+                    f"{where} {reason}, and lacks "
                     f"{show_count(files, 'source file')} that it had. Nothing was marked lost. "
                     f"Mount the disk or mend the copy, and rerun. {advice}"
                 )
@@ -125,14 +126,14 @@ def _doubts(
     for key, path in _missing_files(index, tist, inventory) if suspects else ():
         # The same file may have lain under another path, so both its key and its path are tried.
         places = [by_key.get(parent) for parent in (*_parents(key), key)] + _parents(path)
-        if place := next((place for place in places if place in suspects), None):
+        if place := next((place for place in (*places, ANYWHERE) if place in suspects), None):
             counts[place] += 1
             gaps[place].add(_gap(place, key, contents))
     for place, reason in sorted(suspects.items()):
         archive, _, within = key_of(place).partition("/")
         is_emptied_folder = archive and within and place not in tree.doubtful
         if counts[place] > (MAX_EMPTIED_FOLDER if is_emptied_folder else 0):
-            yield place.rstrip("/") or ".", reason, counts[place], gaps[place]
+            yield place.rstrip("/"), reason, counts[place], gaps[place]
         elif archive and not within and archive not in contents.archives:
             # Nothing is held of it so far. An older tarball that is filled in may change that.
             yield place, reason, 0, {f"{archive}/"}

@@ -114,7 +114,7 @@ def test_a_tarball_with_an_empty_archive_loses_nothing_in_either_order(folder, i
 def zeroed(folder, start, end):
     """A plain tarball of `MANY`, in which each member takes 1,024 bytes."""
     path = write_tarball(folder.root / "RePEc_2006-01-01.tar", MANY, mode="w")
-    data = bytearray(path.read_bytes())
+    data = bytearray(path.read_bytes())[: 100 * 1024 + 1024]  # As `tar -b 2` ends it.
     data[start:end] = bytes(len(data[start:end]))
     path.write_bytes(data)
     return path
@@ -131,7 +131,15 @@ def test_a_tarball_with_zeros_for_members_is_damaged(folder, start, end):
     assert folder.archive.status().last_snapshot == folder.archive.status().first_snapshot
 
 
-@pytest.mark.parametrize(("start", "end"), [(12288, 20480), (1024 + 512 + 40, 2048)])
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        (12288, 20480),
+        (1024 + 512 + 40, 2048),
+        (1024 + 512 + len(paper(1)) - 10, 2048),
+        (97 * 1024 + 512 + 40, None),
+    ],
+)
 def test_zeros_that_could_be_a_joint_or_are_within_a_file_make_no_loss(folder, start, end):
     folder.load("2005-01-01", MANY)
     summary = folder.archive.gather(zeroed(folder, start, end), fetch=False)
