@@ -63,6 +63,8 @@ def test_a_store_that_was_half_made_is_finished(folder, monkeypatch, database, r
     assert len(images) > 2
     for image in images:
         put_back(folder, database, image)
+        # At that instant the working folder did not remember a store yet.
+        (folder.root / "data/store.json").unlink(missing_ok=True)
         assert folder.load("2005-01-13", {"abc/1.rdf": paper(1)}).templates.new == 1
         assert_clean(folder.archive)
 
