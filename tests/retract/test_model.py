@@ -108,7 +108,7 @@ def answers(folder, server, times):
     return found
 
 
-@pytest.mark.parametrize("seed", range(int(__import__("os").environ.get("SEEDS", 4))))
+@pytest.mark.parametrize("seed", range(4))
 def test_every_answer_is_that_of_a_store_without_the_retracted_runs(
     make_folder, server, clock, monkeypatch, reused_collections, seed
 ):
