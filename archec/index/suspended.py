@@ -4,8 +4,14 @@ from collections.abc import Collection
 
 import msgspec
 
-from archec.index.documents import Suspended
+from archec.index.documents import EncodingsEntry, Suspended
 from archec.index.index import Index
+
+
+def all_encodings(index: Index) -> list[EncodingsEntry]:
+    """Every table `[encodings]` that was ever journalled, by retracted runs too."""
+    aside = [each.document for batch in index.suspended.scan("encodings ") for each in batch]
+    return index.encodings.find({}) + index.encodings.typed(aside)
 
 
 def follow(index: Index, retracted: Collection[int]) -> None:

@@ -189,6 +189,18 @@ def test_retracting_a_run_takes_back_its_decisions(folder):
     assert_clean(folder.archive)
 
 
+def test_a_new_code_page_changes_no_hash_in_an_undo_and_leaves_nothing_behind(folder):
+    files = {"abc/1.rdf": paper(1, title="Wrocław").encode("cp1250")}
+    for year in (2005, 2006):
+        folder.load(f"{year}-01-01", files | {"abc/2.rdf": paper(2, title=year)})
+    before = folder.archive.history(ONE)
+    folder.configure(tables='[encodings]\n"RePEc:abc" = "windows-1250"')
+    folder.archive.retract(run=folder.archive.retract(run=1, reason="a trial").run, reason="undo")
+    assert folder.archive.history(ONE) == before
+    folder.load("2004-01-01", files)
+    assert folder.archive.retract(run=[1, 2, 5], reason="all").after.template_versions == 0
+
+
 def test_harvesters_the_pages_search_and_a_replica_learn_of_it(folder, clock):
     clock("2020")
     folder.load("2005-01-01", OLD)

@@ -12,6 +12,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from archec.batches import batched
+from archec.formats.code_pages import DEFAULT, Settings, for_all
 from archec.gather.snapshot import loss_guard, scope, tasks, templates
 from archec.gather.snapshot.copies import MAX_RECORD
 from archec.gather.snapshot.loss_guard import Differences
@@ -21,6 +22,7 @@ from archec.gather.snapshot.shuffle import Shuffle
 from archec.gather.snapshot.sightings import note_sightings
 from archec.gather.snapshot.source_files import Job
 from archec.gather.snapshot.templates import Prior, Reduced, Reduction
+from archec.index import suspended
 from archec.model.events import Snapshot, SnapshotRead
 from archec.model.timeline import Snapshots, at
 from archec.runs.writer import Writer
@@ -84,8 +86,11 @@ def take(
 
 
 def put_back(writer: Writer, workers: Workers, tree: Tree, snapshot: Snapshot, run: int) -> None:
-    """Journal again a snapshot that `run` loaded and that was taken out. It keeps its scope."""
-    with working(writer, workers, snapshot) as work:
+    """Journal again a snapshot that `run` loaded and that was taken out.
+
+    It keeps its scope, and is read as it was then, so that its versions keep their hashes.
+    """
+    with working(writer, workers, snapshot, _encodings_of(writer, run)) as work:
         inventory = Scanner(writer, work.job, work.tasks, work.shuffle, work.db).scan(tree, True)
         inventory.note_missing(scope.files_in(writer.index, snapshot.source, snapshot.scope))
         note_sightings(writer, work.job, snapshot.scope, inventory, work.tasks, work.shuffle)
@@ -117,9 +122,14 @@ def count_unchanged(writer: Writer, snapshot: Snapshot) -> None:
 
 
 @contextmanager
-def working(writer: Writer, workers: Workers, snapshot: Snapshot) -> Iterator[Work]:
+def working(
+    writer: Writer, workers: Workers, snapshot: Snapshot, encodings: Settings | None = None
+) -> Iterator[Work]:
     """Set up the working folder and the queue of tasks for one snapshot."""
     writer.write()
+    if encodings is None:
+        journalled = writer.index.last_encodings()
+        encodings = writer.config.encodings or (journalled.settings if journalled else {})
     tmp = writer.store.tmp
     with (
         tempfile.TemporaryDirectory(
@@ -127,13 +137,12 @@ def working(writer: Writer, workers: Workers, snapshot: Snapshot) -> Iterator[Wo
         ) as name,
         scratch("", tmp) as db,
     ):
-        journalled = writer.index.last_encodings()
         job = Job(
             store=writer.store,
             source=snapshot.source,
             tist=snapshot.tist,
             folder=Path(name),
-            encodings=writer.config.encodings or (journalled.settings if journalled else {}),
+            encodings=encodings,
         )
         with tasks.running(writer, workers, job.abandoned) as queue:
             yield Work(writer, job, queue, Shuffle(db, job.folder), db, start=writer.run.length)
@@ -186,6 +195,15 @@ def report_guards(writer: Writer, old: list[Snapshot], new: list[Snapshot], tist
             judged.pop((s.source, s.tist), None)
         elif s.tist == tist or s.tist not in was_guarded or (s.source, s.tist) in judged:
             judged[s.source, s.tist] = loss_guard.guard_message(s, new)
+
+
+def _encodings_of(writer: Writer, run: int) -> Settings:
+    """The code pages in which a run read its files. Format 1 knew only the default one."""
+    (journal,) = (each for each in writer.store.journals() if each.sequence == run)
+    if journal.header().format == 1:
+        return for_all(DEFAULT)
+    then = [entry for entry in suspended.all_encodings(writer.index) if entry.run <= run]
+    return max(then, key=lambda entry: entry.run).decision.settings if then else {}
 
 
 def _prepare(work: Work, shard: Shard, before: Snapshots) -> int:

@@ -73,6 +73,8 @@ def _remove_sighting(
         previous = at(file.sightings, tist - 1) or Sighting(0)
         if _is_news(Sighting(later.tist, members), previous):
             restated = sightings.restated(writer, snapshot.source, members, later.tist)
+        else:
+            later = None  # It has the earlier bytes, so none of its copies is news either.
     writer.record(FileSeen(file.id, (restated,) if restated else (), without=tist))
     return Change(
         members=sighting.members,

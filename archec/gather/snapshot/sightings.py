@@ -86,11 +86,12 @@ def _note_file(
             writer.record(FileSeen(file.id, fingerprint=fingerprint))
         return None
     sightings, change = [new], Change(members, following=None, following_missing=False)
-    if later := next(snapshots.covering(file.id, job.tist + 1), None):
+    later = next(snapshots.covering(file.id, job.tist + 1), None)
+    if later and old.content != new.content:
         missing = not (at(file.sightings, later.tist) or old).members
         change = Change(members, following=later.tist, following_missing=missing)
         # The next snapshot left this file out as unchanged. After a back-fill it must say so.
-        if old.content != new.content and needs_restating(file.sightings, job.tist, later.tist):
+        if needs_restating(file.sightings, job.tist, later.tist):
             sightings.append(restated(writer, job.source, old.members, later.tist))
     writer.record(FileSeen(file.id, tuple(sightings), fingerprint))
     return change
