@@ -4,9 +4,8 @@ import calendar
 from collections import Counter
 
 from archec import tists
-from archec.gather.snapshot.loss_guard import live_before
+from archec.gather.snapshot.loss_guard import live_before, retract_command
 from archec.gather.snapshot.pipeline import Taken
-from archec.model.events import Snapshot
 from archec.units import DAY, show_count
 
 YEAR = 366 * DAY
@@ -38,10 +37,10 @@ def contradiction(taken: Taken, now: int, is_dry_run: bool) -> str:
         )
     message = (
         f"{new.origin} was loaded {doubt}. If the date is wrong, run "
-        f"`{_retract(new)}`, and gather the tarball again with the right --date."
+        f"`{retract_command(new)}`, and gather the tarball again with the right --date."
     )
     if twins:
-        message += f" If the other date is the wrong one, run `{_retract(twins[0])}`."
+        message += f" If the other date is the wrong one, run `{retract_command(twins[0])}`."
     return message
 
 
@@ -71,7 +70,3 @@ def _late_files(days: Counter[int], tist: int, now: int, files: int) -> str:
 def _is_many(count: int, total: int) -> bool:
     """More than a stray few, or most of a small tarball."""
     return count > max(STRAY_FEW, STRAY_SHARE * total) or (count >= 3 and count > total / 2)
-
-
-def _retract(snapshot: Snapshot) -> str:
-    return f'archec retract --snapshot {snapshot.tist} --reason "wrong date"'

@@ -91,8 +91,28 @@ def live_before(snapshots: Iterable[Snapshot]) -> list[int]:
 def guard_message(snapshot: Snapshot, snapshots: list[Snapshot]) -> str:
     """The alert for a guarded snapshot, which is one of its source's `snapshots`."""
     live = live_before(snapshots)[snapshots.index(snapshot)]
-    return (
+    message = (
         f"{snapshot.origin} ({tists.show(snapshot.tist)}) lacks {snapshot.counts.spared:,} of the "
         f"{show_count(live, 'template')} before it, so none was marked lost. Gather it again with "
         "--partial if it holds only some archives, or with --accept-losses if they are gone."
     )
+    earlier = [s for s in snapshots if s.tist < snapshot.tist and not s.guarded]
+    if earlier and _may_be_misdated(last := earlier[-1], snapshots):
+        message += (
+            f" But first see whether {last.origin} really is of {tists.show(last.tist)}. If it is "
+            f"not, run `{retract_command(last)}`."
+        )
+    return message
+
+
+def retract_command(snapshot: Snapshot) -> str:
+    """The command that takes out a tarball with the wrong date."""
+    return f'archec retract --snapshot {snapshot.tist} --reason "wrong date"'
+
+
+def _may_be_misdated(snapshot: Snapshot, snapshots: list[Snapshot]) -> bool:
+    """Whether a tarball is in under two dates, or under a year that its name does not have."""
+    if not snapshot.sha256:
+        return False
+    has_twin = any(s.sha256 == snapshot.sha256 and s.tist != snapshot.tist for s in snapshots)
+    return has_twin or tists.show(snapshot.tist)[:4] not in snapshot.origin

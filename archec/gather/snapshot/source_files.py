@@ -25,7 +25,8 @@ MAX_PROBLEMS = 1000
 
 _REFIPOS_IN_AN_EVENT = 200
 _TEMPLATES_BETWEEN_LOOKS = 2000
-_CREATED = re.compile(rb"\ncreation-date[ \t]*:\s*([0-9]{4})(?:[-/.]?(0[1-9]|1[0-2]))?")
+_CREATED = re.compile(rb"\n(?:creation-date|year)[ \t]*:\s*([0-9]{4})(?:[-/.]?(0[1-9]|1[0-2]))?")
+"""A working paper has a `Creation-Date`, and an article or a book a `Year`."""
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def test_a_clock_that_was_set_back_misorders_nothing_and_warns(folder, clock):
     folder.archive.gather(fetch=False)
     clock("2089-01-01")
     folder.publish(one("B"))
-    assert "the clock is behind" in folder.run("gather", "--no-fetch").stderr
+    assert "the clock is behind" in folder.run("gather", "--no-fetch", code=3).stderr
     assert [entry.tist for entry in folder.archive.history(HANDLE)] == [future, future + 1]
     assert "Title: B" in folder.run("cat", HANDLE).stdout
 
@@ -182,6 +182,19 @@ def test_papers_created_years_later_contradict_a_date_and_the_command_given_mend
     folder.run(*shlex.split(re.search("`archec (.*?)`", first)[1]))
     assert not folder.archive.gather(tarball, fetch=False).attention
     assert [s.guarded for s in folder.archive.snapshots() if not s.retracted] == [False, False]
+
+
+def test_the_years_of_articles_contradict_a_date(folder):
+    articles = {f"abc/{n}.rdf": paper(n, kind="Article", more="Year: 2019\n") for n in range(9)}
+    assert "9 papers created" in folder.load("2009-01-01", articles).attention[0]
+    assert not folder.load("2018-06-01", articles | one()).attention
+
+
+@pytest.mark.parametrize(("name", "is_suspect"), [("2020-01-01", True), ("2002-01-01", False)])
+def test_a_later_guard_names_a_tarball_that_may_be_misdated(folder, name, is_suspect):
+    folder.archive.gather(folder.tarball(name, created(60, 2001)), date="2002", fetch=False)
+    (alert,) = folder.load("2010-01-01", created(1, 2001)).attention
+    assert (f"retract --snapshot {day('2002')}" in alert) == is_suspect
 
 
 @pytest.mark.parametrize(
