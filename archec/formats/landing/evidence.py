@@ -6,12 +6,9 @@ from urllib.parse import unquote
 
 from archec.formats import titles
 from archec.formats.landing import rules
-from archec.formats.landing.outline import Anchor, Block, Outline
+from archec.formats.landing.outline import Anchor, Outline
+from archec.formats.landing.position import Position
 
-_MAX_OCCURRENCES = 20
-_MAX_ANCESTORS = 30
-_TITLE_START = 60
-"""This many letters of a title are looked for, since lists cut long ones short."""
 _IDENTIFIER = re.compile(r"[a-z]*\d[a-z0-9]*(?:[._-]\d[a-z0-9]*)*")
 
 
@@ -22,48 +19,49 @@ class Evidence:
         self._title = titles.squash(title)
         self._title_words = {word for word in titles.words(title) if len(word) > 3}
         self._letters = outline.letters
+        self._page_path = _path(outline.url)
         self._site = _site(outline.url)
         dois = (value for name, value in outline.metas if name.endswith(("doi", "dc.identifier")))
         self._identifiers = _identifiers(" ".join([_path(outline.url), *islice(dois, 5)]))
-        self._spans = _find_title(outline.letters, title)
+        promising = [anchor for anchor in outline.anchors if self._looks_like_a_file(anchor)]
+        self._promising = set(map(id, promising))
+        links = [anchor for anchor in promising if not anchor.block.is_other_part]
+        self._position = Position(outline, title, links)
 
     def promises(self, anchor: Anchor) -> bool:
         """Tell whether anything about a link suggests a full text."""
-        path, said = _path(anchor.url), self._said(anchor)
-        return bool(
-            rules.PDF_IN_URL.search(path)
-            or rules.FILE_IN_URL.search(anchor.url[:2000])
-            or rules.SAYS_PDF.search(f"{said} {anchor.styles}")
-            or rules.SAYS_FULL_TEXT.search(said)
-            or rules.SAYS_DOWNLOAD.search(said)
-            or rules.SAYS_DOCUMENT.search(said)
-            or self._is_the_title(anchor.block)
-        )
+        return id(anchor) in self._promising or self._position.is_title(anchor.block)
 
     def excludes(self, anchor: Anchor, url: str) -> bool:
         """Tell whether a link is in a reference list, or to a supplement, a flyer or the like."""
         said = anchor.text or anchor.hints
-        if self._is_the_title(anchor.block) and not anchor.block.is_other_part:
-            return _is_other_format(url) or self._says(rules.SAYS_OTHER, said)
-        if self.is_other_file(url) or self._says(rules.SAYS_OTHER, said):
-            return True
         is_pdf = rules.PDF_ENDING.search(url) or rules.SAYS_PDF.search(said)
-        if not is_pdf and self._says(rules.SAYS_TOOL, f"{said} {_name(url)}"):
+        if self._is_other_format(url, said) or self._says_other(said):
             return True
+        if self._position.is_title(anchor.block) and not anchor.block.is_other_part:
+            return False
+        # Its words count for more than its file's name, or the heading that it comes under.
+        if rules.SAYS_THE_PAPER.search(said) and self.is_on_site(url):
+            return False
+        if self._is_companion(url) or (not is_pdf and self._says_tool(f"{said} {_name(url)}")):
+            return True
+        if not anchor.block.is_other_part:
+            return False
         # A toolbar may come after the references, with no heading between.
-        return anchor.block.is_other_part and not self._is_own(url)
+        return not (self._is_own(url) or self._position.is_in_titles_entry(anchor.block))
 
     def is_other_file(self, url: str) -> bool:
         """Tell whether a URL names something that is not a paper's PDF."""
-        in_supplements = re.search(r"/suppl?(?:ement\w*|data|_?files?)?/", _path(url), re.I)
-        return bool(
-            in_supplements or _is_other_format(url) or self._says(rules.SAYS_OTHER, _name(url))
-        )
+        return self._is_other_format(url, "") or self._is_companion(url)
 
     def weigh(self, anchor: Anchor, url: str) -> float:
         """Score a link. Its `url` may differ from the anchor's, by a platform's rule."""
         said = self._said(anchor)
         is_pdf = rules.PDF_IN_URL.search(_path(url)) or rules.SAYS_PDF.search(said)
+        # A bare "PDF" in a menu is a toolbar's, but "Annual report (PDF)" is anywhere another's.
+        is_named = self._names_something_else(anchor)
+        is_aside = anchor.block.is_margin and (is_named or not anchor.text)
+        place = self._position.weigh(anchor.block)
         return (
             self.weigh_url(url)
             + 60 * bool(rules.SAYS_PDF.search(said))
@@ -71,9 +69,9 @@ class Evidence:
             + 80 * bool(rules.SAYS_FULL_TEXT.search(said))
             + 50 * bool(rules.SAYS_DOWNLOAD.search(said))
             + 30 * bool(rules.SAYS_DOCUMENT.search(said))
-            - 100 * bool(re.search(r"\b(?:html|xml|epub)\b", said, re.IGNORECASE))
-            - 60 * anchor.block.is_margin
-            + self._nearness(anchor.block) * (1 if is_pdf else 0.8)
+            - 100 * bool(re.search(r"\b(?:html|xml|epub)\b", said, re.IGNORECASE) and not is_pdf)
+            - 70 * is_named
+            + (min(place, 0) - 60 if is_aside else place * (1 if is_pdf else 0.8))
         )
 
     def is_on_site(self, url: str) -> bool:
@@ -92,18 +90,62 @@ class Evidence:
             + 20 * self.is_on_site(url)
         )
 
+    def _looks_like_a_file(self, anchor: Anchor) -> bool:
+        said = self._said(anchor)
+        return bool(
+            rules.PDF_IN_URL.search(_path(anchor.url))
+            or rules.FILE_IN_URL.search(anchor.url[:2000])
+            or rules.SAYS_PDF.search(f"{said} {anchor.styles}")
+            or rules.SAYS_FULL_TEXT.search(said)
+            or rules.SAYS_DOWNLOAD.search(said if anchor.text else f"{said} {anchor.styles}")
+            or rules.SAYS_DOCUMENT.search(said)
+        )
+
     def _said(self, anchor: Anchor) -> str:
-        """Return a link's words. For "download it here (PDF)", those around it count too."""
-        said = f"{anchor.text} {anchor.hints}".strip()
-        if not rules.SAYS_HERE.search(anchor.text):
-            return said
-        start, end = anchor.block.start, anchor.block.end
-        return f"{said} {self._letters[max(0, start - 40) : start]} {self._letters[end : end + 15]}"
+        """Return a link's words, with its label, as in "Full text: wp4" or "English (PDF)"."""
+        if rules.SAYS_HERE.search(anchor.text):
+            start, end = anchor.block.start, anchor.block.end
+            around = [self._letters[max(0, start - 40) : start], self._letters[end : end + 15]]
+        else:
+            around = [
+                anchor.before if rules.FILE_LABEL.fullmatch(anchor.before) else "",
+                "PDF" if rules.FILE_NOTE.match(anchor.after) else "",
+            ]
+        return " ".join(filter(None, (anchor.text, anchor.hints.strip(), *around)))
+
+    def _names_something_else(self, anchor: Anchor) -> bool:
+        """Tell whether a link has words that are neither the title's, nor any download link's."""
+        if self._position.is_title(anchor.block) or re.search(r"\.pdf|://", anchor.text):
+            return False
+        rest = anchor.text
+        for usual in (rules.SAYS_FULL_TEXT, rules.SAYS_DOWNLOAD, rules.SAYS_NOTHING):
+            rest = usual.sub(" ", rest)
+        words = [word for word in titles.words(rest) if len(word) > 3 and not word.isdigit()]
+        return 2 * sum(word not in self._title for word in words) > len(words)
+
+    def _says_other(self, text: str) -> bool:
+        """Look for words that the title lacks: a paper may be about guidelines."""
+        return self._says(rules.SAYS_OTHER, rules.INCLUDED.sub(" ", _parted(text)))
+
+    def _says_tool(self, text: str) -> bool:
+        return not re.search(r"\bpapers?\b", text, re.I) and self._says(rules.SAYS_TOOL, text)
 
     def _says(self, words: re.Pattern[str], text: str) -> bool:
-        """Look for words that the title lacks: a paper may be about guidelines."""
-        parted = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", text).strip()
-        return any(titles.squash(found) not in self._title for found in words.findall(parted))
+        found = words.findall(_parted(text))
+        return any(titles.squash(word) not in self._title for word in found)
+
+    def _is_companion(self, url: str) -> bool:
+        in_supplements = re.search(r"/suppl?(?:ement\w*|data|_?files?)?/", _path(url), re.I)
+        # A journal's supplementary issue has its papers there.
+        is_issue = in_supplements and in_supplements[0] in self._page_path
+        return bool(in_supplements and not is_issue) or self._says_other(_name(url))
+
+    def _is_other_format(self, url: str, said: str) -> bool:
+        """Go by a URL's ending, unless it is a script's or a record's that is asked for a PDF."""
+        ending = rules.NOT_A_PDF.search(_name(url))
+        if ending and ending[0] == ".xml":
+            return not (rules.SAYS_PDF.search(said) and rules.PDF_IN_URL.search(_path(url)))
+        return bool(ending)
 
     def _is_own(self, url: str) -> bool:
         """Tell whether a URL has the page's longest number: its DOI, or its id on the site."""
@@ -112,45 +154,10 @@ class Evidence:
         longest = max(map(len, self._identifiers))
         return any(len(own) == longest for own in self._identifiers & _identifiers(_path(url)))
 
-    def _is_the_title(self, block: Block) -> bool:
-        return any(block.start <= start and end <= block.end for start, end in self._spans)
 
-    def _nearness(self, block: Block) -> float:
-        """Score from 0 to 250 how closely a link goes with the title.
-
-        In a list, a link may be nearer to the next paper's title than to its own. So what counts
-        most is the size of the smallest element that has both.
-        """
-        if self._is_the_title(block):
-            return 250
-        if block.is_margin:
-            return 0  # A menu stands just above every title.
-        gaps = []
-        for start, end in self._spans:
-            shared = block
-            for _ in range(_MAX_ANCESTORS):
-                if not shared.parent or (shared.start <= start and end <= shared.end):
-                    break
-                shared = shared.parent
-            # A link more often follows its title than precedes it.
-            distance = block.start - end if block.start >= end else 60 + 3 * abs(start - block.end)
-            gaps.append(distance + min(abs(shared.end - shared.start) - (end - start), 4000) / 2)
-        return 200 / (1 + max(0, min(gaps)) / 600) if gaps else 0
-
-
-def _find_title(letters: str, title: str) -> list[tuple[int, int]]:
-    """Find where the title stands on the page, or else its start, or else its main part."""
-    for form in titles.forms(title):
-        whole = titles.squash(form)
-        for wanted in (whole, whole[:_TITLE_START], titles.squash(titles.split(form)[0])):
-            found = re.finditer(re.escape(wanted), letters) if len(wanted) > 5 else ()
-            if spans := [match.span() for match in islice(found, _MAX_OCCURRENCES)]:
-                return spans
-    return []
-
-
-def _is_other_format(url: str) -> bool:
-    return bool(rules.NOT_A_PDF.search(_name(url)))
+def _parted(text: str) -> str:
+    """Part the words of a text, or of a file's name, by single spaces."""
+    return re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", text).strip()
 
 
 def _name(url: str) -> str:

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from urllib.parse import urlencode
+from dataclasses import dataclass, field, replace
 
 from archec.formats import html
-from archec.formats.landing import rules
+from archec.formats.landing import rules, targets
 from archec.formats.titles import squash
 from archec.formats.urls import resolve
 
@@ -18,15 +17,10 @@ _MAX_WORDS = 400
 _HEADINGS = frozenset(("h1", "h2", "h3", "h4", "h5", "h6"))
 _CAPTIONS = _HEADINGS | {"b", "strong", "p", "dt", "summary", "legend"}
 _HIDDEN = frozenset(("script", "style", "title"))
-_EMBEDS = {"iframe": "src", "frame": "src", "embed": "src", "object": "data"}
-_LINKS = {"a": "href", "area": "href"}
 _HINTS = ("title", "aria-label", "alt", "type", "download", "value")
 _WRAPPERS = frozenset(("html", "body", "main", "article", "form"))
-_SCRIPTED_URL = re.compile(
-    r"""(?:open\(|location(?:\.href)?\s*=|location\.(?:assign|replace)\()\s*["']([^"']+)"""
-    r"""|["']([^"']+\.pdf(?:\?[^"']*)?)["']""",
-    re.IGNORECASE,
-)
+_MAX_LABEL = 40
+_WRITTEN_URL = re.compile(r"(?:https?|ftp)://[^\s<>]{1,999}\.pdf\b", re.IGNORECASE)
 
 
 @dataclass(slots=True)
@@ -36,6 +30,11 @@ class Block:
     parent: "Block | None"
     start: int
     end: int = 0
+    tag: str = ""
+    path: int = 0
+    """A hash of its tag and its ancestors', which the entries of a list share."""
+    names: str = ""
+    """Its id and class."""
     is_other_part: bool = False
     """It is a reference list or the like, or lies in one."""
     is_margin: bool = False
@@ -53,7 +52,10 @@ class Anchor:
     hints: str = ""
     """What it says besides its text: its title, its type, its picture's `alt`."""
     styles: str = ""
-    """Its class and id, and those of its icons."""
+    """Its class and id, and those of its icons and its parent."""
+    before: str = ""
+    """The short text, or the icon's name, that it follows."""
+    after: str = ""
 
 
 @dataclass(slots=True)
@@ -70,6 +72,10 @@ class Outline:
     """The `rel`, `type` and `href` of each `link`."""
     json_ld: list[str] = field(default_factory=list)
     anchors: list[Anchor] = field(default_factory=list)
+    headings: list[tuple[int, int]] = field(default_factory=list)
+    """Where each `h1` starts and ends in `letters`."""
+    code: list[str] = field(default_factory=list)
+    """The scripts and attributes that may name a file."""
     base: str = ""
 
     def absolute(self, link: str) -> str:
@@ -91,7 +97,11 @@ class _Builder:
         self._length = self._hidden = 0
         self._block = Block(parent=None, start=0)
         self._anchor: Anchor | None = None
+        self._last_anchor: Anchor | None = None
+        """The link that has just ended, until some text follows it."""
+        self._label = ""
         self._script: list[str] | None = None
+        self._is_json_ld = self._is_posted = False
         self._caption: tuple[Block, list[str]] | None = None
         self._under_heading: Block | None = None
         """The element whose rest is a reference list, by the heading that it has."""
@@ -101,6 +111,8 @@ class _Builder:
         block = self._block = Block(
             parent=parent,
             start=self._length,
+            tag=tag,
+            path=hash((parent.path, tag)),
             is_other_part=parent.is_other_part,
             is_margin=parent.is_margin or tag in ("nav", "footer"),
         )
@@ -111,14 +123,18 @@ class _Builder:
             _clear_marks(block)
         if tag in _CAPTIONS and not (self._caption and self._caption[0].start < self._length):
             self._caption = block, []
+        if tag == "script":
+            self._script = []
+            self._is_json_ld = attributes.get("type", "").strip().lower() == "application/ld+json"
         if not attributes:
             return
         names = f"{attributes.get('id', '')} {attributes.get('class', '')}"[:_MAX_WORDS]
+        block.names = names
         # A page's outermost elements have classes such as "has-references".
         if len(names) > 1 and tag not in _WRAPPERS:
             block.is_other_part |= bool(rules.OTHER_PART_NAME.search(names))
             block.is_margin |= bool(rules.MARGIN_NAME.search(names))
-        if tag in ("meta", "link", "base", "script"):
+        if tag in ("meta", "link", "base"):
             self._note_metadata(tag, attributes)
         else:
             self._note_link(tag, attributes, names)
@@ -127,28 +143,26 @@ class _Builder:
         block = self._block
         block.end, self._block = self._length, block.parent or block
         self._hidden -= tag in _HIDDEN
+        if tag == "h1":
+            self._outline.headings.append((block.start, block.end))
         if self._anchor and self._anchor.block is block:
-            self._anchor = None
+            self._last_anchor, self._anchor, self._label = self._anchor, None, ""
         elif self._anchor and not html.is_inline(tag):
             self._anchor.text += " "
         if self._script is not None:
-            self._outline.json_ld.append("".join(self._script))
-            self._script = None
+            self._end_script("".join(self._script))
         if self._under_heading is block:
             # A heading may be wrapped alone, with its list after the wrapper.
             is_wrapper = block.end - block.start < 40
             self._under_heading = block.parent if is_wrapper else None
         if self._caption and self._caption[0] is block:
-            # A tab or a menu entry named "References" heads nothing.
-            heads = tag in _HEADINGS or not (self._anchor or block.is_margin)
-            words = " ".join("".join(self._caption[1]).split())[:80].strip("0123456789 .:()")
-            if heads and rules.OTHER_PART_HEADING.fullmatch(words):
-                self._under_heading = block.parent
-            self._caption = None
+            self._end_caption(block, "".join(self._caption[1]))
 
     def data(self, text: str) -> None:
         if self._script is not None:
             self._script.append(text)
+        if self._anchor and self._block.tag == "title":
+            self._anchor.hints = f"{self._anchor.hints} {text}"[:_MAX_WORDS]  # An SVG icon's.
         if self._hidden:
             return
         if self._anchor and len(self._anchor.text) < _MAX_WORDS:
@@ -156,8 +170,11 @@ class _Builder:
         if self._caption:
             self._caption[1].append(text)
         if not text.isspace():
+            start = self._length
             self._pieces.append(squash(text))
             self._length += len(self._pieces[-1])
+            if not self._anchor:
+                self._note_plain_text(text.strip(), start)
 
     def finish(self) -> Outline:
         outline = self._outline
@@ -166,32 +183,74 @@ class _Builder:
             anchor.url, anchor.text = outline.absolute(anchor.url), " ".join(anchor.text.split())
         return outline
 
+    def _end_script(self, script: str) -> None:
+        self._script = None
+        if self._is_json_ld:
+            self._outline.json_ld.append(script)
+        elif "pdf" in script.lower() or rules.FILE_VARIABLE.search(script):
+            self._outline.code.append(script)
+
+    def _end_caption(self, block: Block, text: str) -> None:
+        """Note whether a heading, or a line that serves as one, starts or ends a reference list."""
+        self._caption = None
+        words = " ".join(text.split())[:80].strip("0123456789 .:()")
+        # A tab or a menu entry named "References" heads nothing.
+        is_tab = self._anchor or block.is_margin or (block.parent and block.parent.tag == "li")
+        if block.tag not in _HEADINGS and is_tab:
+            return
+        if rules.OTHER_PART_HEADING.fullmatch(words):
+            self._under_heading = block.parent
+
+    def _note_plain_text(self, text: str, start: int) -> None:
+        """Keep the text beside a link, and take an address that is only written out for a link."""
+        if self._last_anchor:
+            self._last_anchor.after, self._last_anchor = text[:_MAX_LABEL], None
+        self._label = text if len(text) <= _MAX_LABEL else ""
+        if self._under_heading and rules.FILE_LABEL.fullmatch(self._label):
+            self._under_heading = None
+        for url in _WRITTEN_URL.findall(text) if "://" in text else ():
+            self._add(Anchor(url=url, block=replace(self._block, start=start, end=self._length)))
+
+    def _add(self, anchor: Anchor) -> None:
+        anchor.block.is_other_part |= self._under_heading is not None
+        if len(self._outline.anchors) < MAX_LINKS:
+            self._outline.anchors.append(anchor)
+
     def _note_metadata(self, tag: str, attributes: Mapping[str, str]) -> None:
         outline, kind = self._outline, attributes.get("type", "").strip().lower()
         if tag == "meta":
             names = (attributes.get(key, "").strip().lower() for key in ("name", "property"))
-            outline.metas += [(name, attributes.get("content", "")) for name in names if name]
+            content = attributes.get("content") or attributes.get("value", "")
+            outline.metas += [(name, content) for name in names if name]
         elif tag == "link":
             relation = attributes.get("rel", "").lower()
             outline.relations.append((relation, kind, attributes.get("href", "")))
         elif tag == "base" and not outline.base and attributes.get("href"):
             outline.base = resolve(outline.url, attributes["href"])
-        elif kind == "application/ld+json":
-            self._script = []
 
     def _note_link(self, tag: str, attributes: Mapping[str, str], names: str) -> None:
-        url = _target(tag, attributes)
-        if url and len(self._outline.anchors) < MAX_LINKS:
-            self._block.is_other_part |= self._under_heading is not None
-            embedded = tag in _EMBEDS or tag == "param"
-            self._anchor = Anchor(url=url, block=self._block, embedded=embedded)
-            self._outline.anchors.append(self._anchor)
-        elif self._anchor and tag == "input" and attributes.get("type") == "hidden":
-            self._anchor.url = _with_field(self._anchor.url, attributes)
+        url = targets.target(tag, attributes)
+        icon = attributes.get("src", "").rpartition("/")[2][:100] if tag == "img" else ""
+        if url:
+            self._anchor = Anchor(
+                url=url,
+                block=self._block,
+                embedded=tag in targets.EMBEDS or tag == "param",
+                styles=self._block.parent.names if self._block.parent else "",
+                before=self._label,
+            )
+            self._last_anchor, self._is_posted = None, targets.is_posted(attributes)
+            self._add(self._anchor)
+        elif not self._anchor:
+            self._label = "PDF" if rules.SAYS_PDF.search(icon) else self._label
+        elif tag == "input" and attributes.get("type") == "hidden" and not self._is_posted:
+            self._anchor.url = targets.with_field(self._anchor.url, attributes)
+        for name, value in attributes.items():
+            if ".pdf" in value and value != url and name.startswith(("data-", ":", "ng-", "v-")):
+                self._outline.code.append(f'{name}="{value}"')
         if (anchor := self._anchor) and len(anchor.hints) + len(anchor.styles) < 2 * _MAX_WORDS:
             hints = (attributes[key][:_MAX_WORDS] for key in _HINTS if key in attributes)
             anchor.hints = " ".join((anchor.hints, *hints))
-            icon = attributes.get("src", "").rpartition("/")[2][:100] if tag == "img" else ""
             anchor.styles += f" {names} {icon}"
 
 
@@ -200,31 +259,3 @@ def _clear_marks(block: Block | None) -> None:
     while block and (block.is_other_part or block.is_margin):
         block.is_other_part = block.is_margin = False
         block = block.parent
-
-
-def _with_field(action: str, attributes: Mapping[str, str]) -> str:
-    """Add a form's hidden field to its URL, as a browser does when the button is pressed."""
-    if not attributes.get("name") or len(action) > _MAX_WORDS * 5:
-        return action
-    query = urlencode({attributes["name"]: attributes.get("value", "")}, errors="replace")
-    return f"{action}{'&' if '?' in action else '?'}{query}"
-
-
-def _target(tag: str, attributes: Mapping[str, str]) -> str:
-    """Find where an element leads, even if a script is meant to take the reader there."""
-    url = attributes.get(_LINKS.get(tag) or _EMBEDS.get(tag) or "", "").strip()
-    if url and not url.lower().startswith(("#", "javascript:", "about:")):
-        return url
-    if tag == "form" and attributes.get("method", "get").lower() == "get":
-        action = attributes.get("action", "")
-        return action if rules.PDF_IN_URL.search(action) or rules.FILE_IN_URL.search(action) else ""
-    if scripted := _SCRIPTED_URL.search(f"{url} {attributes.get('onclick', '')}"[:4000]):
-        return scripted[1] or scripted[2]
-    for name, value in attributes.items():
-        is_custom = name.startswith(("data-", "pdf")) or (name in ("src", "href") and "-" in tag)
-        if is_custom or name == "value":
-            is_lazy = name in ("data-src", "data-href", "data-url") and tag in _LINKS | _EMBEDS
-            is_pdf = "/" in value and " " not in value and rules.PDF_ENDING.search(value)
-            if (is_lazy or is_pdf) and value[:1] not in "{[":
-                return value
-    return ""

@@ -1,16 +1,15 @@
 """Rank the links of a page by how likely each is to be its paper."""
 
-import html
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from urllib.parse import unquote
 
-from archec.formats.landing import rules
+from archec.formats.landing import rules, unlinked
 from archec.formats.landing.declarations import declared
 from archec.formats.landing.evidence import Evidence
-from archec.formats.landing.outline import Anchor, Outline
+from archec.formats.landing.outline import MAX_LINKS, Anchor, Outline
 from archec.formats.urls import UnusableUrl, normalize
 
 MAX_CANDIDATES = 50
@@ -18,22 +17,14 @@ MAX_CANDIDATES = 50
 LINK = "link in the text"
 VIEWER = "viewer"
 SCRIPT = "address in the page's code"
+MENDED = "declared link, mended"
 
 # What each group starts with. `Evidence` adds or takes away up to a few hundred.
-_DECLARED, _PLATFORM, _VIEWER, _LINK, _SCRIPT = 10_000, 300, 250, 100, 50
+_DECLARED, _PLATFORM, _VIEWER, _MARKED, _LINK, _SCRIPT = 10_000, 300, 250, 250, 100, 100
 _STRONG = 140
 _MAX_FOUND_IN_SOURCE = 20
 
 _PLATFORMS = [(rule, re.compile(rule.pattern, re.IGNORECASE | re.S)) for rule in rules.PLATFORMS]
-_QUOTED_PDF = re.compile(
-    r"""["']((?:https?:)?[\w./\\%~:,()+@-]{1,999}\.pdf(?:\?[^"'\s<>]{0,999})?)\\?["']"""
-)
-_PDF_VARIABLE = re.compile(
-    r"""pdf_?(?:ur[li]|link|path|href)["']?\s{0,9}[:=]\s{0,9}"""
-    r"""["']((?:http|\\?/)[^"'\s]{1,999})["']""",
-    re.IGNORECASE,
-)
-_SCRIPTS = re.compile(r"<script\b[^<>]*>([^<]*+(?:<(?!/script)[^<]*+)*+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,11 +58,13 @@ def candidates(
     """List a page's candidates for the paper with this title, the best first and each URL once."""
     evidence = Evidence(outline, title)
     shown = {anchor.url for anchor in outline.anchors}
+    declarations = list(declared(outline, link_headers))
     found = [
-        *((link, how, _DECLARED, False) for how, link in declared(outline, link_headers)),
+        *((link, how, _DECLARED, False) for how, link in declarations),
+        *((unlinked.mended(link), MENDED, _PLATFORM + 200, True) for _, link in declarations),
         *(guess for anchor in outline.anchors for guess in _from_anchor(anchor, evidence)),
         *_from_page(outline, shown),
-        *_from_code(outline, evidence, shown),
+        *_from_code(outline, evidence, title, shown),
     ]
     best: dict[str, Candidate] = {}
     page = _normal(outline.url)
@@ -107,8 +100,9 @@ def _from_anchor(anchor: Anchor, evidence: Evidence) -> Iterator[_Guess]:
         if rule.where is rules.LINK and (match := pattern.search(url)):
             paper = _unwrapped(match.expand(rule.paper))
             if not evidence.excludes(anchor, paper):
-                score = _PLATFORM + evidence.weigh(anchor, paper)
-                yield paper, rule.name, score, paper != url
+                # A link to another site's platform is as often to a work that the page cites.
+                start = _PLATFORM if evidence.is_on_site(url) else _LINK + 50
+                yield paper, rule.name, start + evidence.weigh(anchor, paper), paper != url
             return
     if anchor.embedded:
         if evidence.excludes(anchor, url):
@@ -137,36 +131,23 @@ def _from_page(outline: Outline, shown: set[str]) -> Iterator[_Guess]:
             if rule.marker and not re.search(rule.marker, outline.url + outline.source):
                 break
             paper = match.expand(rule.paper)
-            paper = _unwrapped(_unescaped(paper)) if in_source else paper
+            paper = _unwrapped(unlinked.unescaped(paper)) if in_source else paper
             # What the page itself says of its paper goes before what is made of its URL.
             yield paper, rule.name, _PLATFORM + (150 if in_source else 90), paper not in shown
 
 
-def _from_code(outline: Outline, evidence: Evidence, shown: set[str]) -> Iterator[_Guess]:
+def _from_code(
+    outline: Outline, evidence: Evidence, title: str, shown: set[str]
+) -> Iterator[_Guess]:
     """Find the PDFs that only a script, or some other `meta` or `link`, names."""
-    links = [
-        content
-        for name, content in outline.metas
-        if ("pdf" in name or rules.PDF_ENDING.search(content)) and re.match(r"https?:|/", content)
-    ]
-    links += [
-        link
-        for relation, kind, link in outline.relations
-        if "pdf" in f"{relation} {kind}" or rules.PDF_ENDING.search(link)
-    ]
-    for script in _SCRIPTS.findall(outline.source):
-        for pattern in (_PDF_VARIABLE, _QUOTED_PDF) if "pdf" in script.lower() else ():
-            links += map(_unescaped, pattern.findall(script)[:_MAX_FOUND_IN_SOURCE])
-    for link in links[:_MAX_FOUND_IN_SOURCE]:
+    metadata = ((link, True) for link in unlinked.in_metadata(outline))
+    found = [*metadata, *unlinked.in_code(outline, title)][:MAX_LINKS]
+    is_only_one = len({link for link, _ in found}) == 1
+    for link, is_marked in found:
         url = outline.absolute(link)
         if url not in shown and not evidence.is_other_file(url):
-            yield url, SCRIPT, _SCRIPT + evidence.weigh_url(url), False
-
-
-def _unescaped(text: str) -> str:
-    """Undo the escapes of JSON and of HTML, but not the `&copy` in a query's `&copy=1`."""
-    text = re.sub(r"\\u00([2-7][0-9A-Fa-f])", lambda m: chr(int(m[1], 16)), text)
-    return re.sub(r"&#?\w+;", lambda m: html.unescape(m[0]), text.replace("\\/", "/"))
+            start = _MARKED if is_marked or is_only_one else _SCRIPT
+            yield url, SCRIPT, start + evidence.weigh_url(url), False
 
 
 def _unwrapped(link: str) -> str:

@@ -64,8 +64,11 @@ PLATFORMS = (
     Platform("OJS", LINK, r"^(.*/(?:article|preprint))/view/([^/?]+/[^?]+)", r"\1/download/\2"),
     Platform("OJS", LINK, r"^.*/(?:article|preprint)/(?:viewFile|download)/[^/?]+/.+"),
     Platform("OJS", PAGE, r"^(.*/(?:article|preprint))/view/([^/?]+/[^/?]+)", r"\1/download/\2"),
+    Platform("OJS", LINK, r"^(.*[?&]page=article&op=)view(&path[^&]+&path.*)", r"\1download\2"),
+    Platform("OMP and OCS", LINK, r"^(.*/(?:catalog|paper))/view/(\d+/\d[^?]*)", r"\1/download/\2"),
+    Platform("Wiley", LINK, r"^([^?]*\.wiley\.com)/doi/e?pdf/(10\.[^?]+)", r"\1/doi/pdfdirect/\2"),
     Platform("Wiley", PAGE, r"^([^?]*\.wiley\.com)" + _DOI_VIEW, r"\1/doi/pdfdirect/\2"),
-    Platform("Atypon", LINK, r"^[^?]*/doi/pdf(?:direct)?/10\..*"),
+    Platform("Atypon", LINK, r"^[^?]*/doi/pdf(?:direct|plus)?/10\..*"),
     Platform("Atypon", LINK, r"^([^?]*)/doi/(?:epdf|reader)/(10\..*)", r"\1/doi/pdf/\2"),
     Platform("Atypon", PAGE, r"^((?![^?]*\.wiley\.com)[^?]*)" + _DOI_VIEW, r"\1/doi/pdf/\2"),
     Platform("DSpace", LINK, rf"^[^?]*/bitstreams/{_UUID}/download.*"),
@@ -83,6 +86,7 @@ PLATFORMS = (
     Platform("arXiv", LINK, r"^([^?]*\barxiv\.org)/(?:abs|pdf)/([^?#]+)", r"\1/pdf/\2"),
     Platform("HAL", PAGE, r"^([^?]*/[a-z][a-z-]+-\d{8}(?:v\d+)?)(?:/[a-z]{2})?/?(?:\?|$)",
              r"\1/document", marker=r"hal\.science|archives-ouvertes|\bHAL\b"),
+    Platform("HAL", LINK, r"^[^?]*/[a-z][a-z-]+-\d{8}(?:v\d+)?/(?:document|file/[^?]+\.pdf)$"),
     Platform("SSRN", LINK, r"^[^?]*/Delivery\.cfm.*"),
     Platform("ScienceDirect", SOURCE,
              r'"pdfDownload":' + "".join(map(_JSON_VALUE.format, _SCIENCE_DIRECT_KEYS)),
@@ -95,6 +99,8 @@ PLATFORMS = (
     Platform("linkinghub", SOURCE,
              r"""value=["']([^"']{9,2000})["'][^>]{0,80}?name=["']redirectURL""", r"\1"),
     Platform("NBER", PAGE, r"^([^?]*\bnber\.org)/papers/([wth]\d+)/?(?:\?|$)",
+             r"\1/system/files/working_papers/\2/\2.pdf"),
+    Platform("NBER", LINK, r"^([^?]*\bnber\.org)/papers/([wth]\d+)/?(?:\?|$)",
              r"\1/system/files/working_papers/\2/\2.pdf"),
     Platform("IDEAS", SOURCE,
              r"""<input[^>]{0,80}name=["']?url\b[^>]{0,80}?value=["']((?:http|ftp)[^"']+)""", r"\1",
@@ -113,14 +119,18 @@ PLATFORMS = (
     Platform("Invenio", LINK, r"^([^?]*/records?/[\w-]+)/preview/([^?]+\.pdf)", r"\1/files/\2"),
     Platform("Invenio", LINK, r"^[^?]*/records?/[\w-]+/files/[^?]+\.pdf.*"),
     Platform("Islandora", LINK, r"^[^?]*/datastream/(?:PDF\d*|OBJ)/(?:view|download).*"),
+    Platform("Plone", LINK, r"^([^?]*\.pdf)/view$", r"\1"),
+    Platform("Plone", PAGE, r"^([^?]*\.pdf)/view$", r"\1"),
+    Platform("CONTENTdm", PAGE, r"^([^?]*/digital)/(collection/\w+/id/\d+)", r"\1/api/\2/download"),
+    Platform("Google Sites", LINK, r"^https?://www\.google\.com/url\?(?:q|url)=([^&]+\.pdf)", r"\1"),
     Platform("figshare", SOURCE,
              r'"(https://(?:ndownloader\.figshare\.com|[\w.]+/ndownloader)/files/\d+)"', r"\1"),
 )
 # fmt: on
 
 VIEWER = _any_of(
-    r"(?:viewer|pdf-?js|pdf_?view|reader|/gview|/embed|/view)[^?#]{0,99}+[?#](?:[^&]*+&){0,9}?"
-    r"(?:file|url|pdf|src|doc)=(?P<file>[^&#]+)",
+    r"(?:viewer|pdf-?js|pdf_?view|reader|/gview|/embed|/view|/show)[^?#]{0,99}+[?#](?:[^&]*+&){0,9}?"
+    r"(?:file|url|pdf|src|doc|document)=(?P<file>[^&#]+)",
     r"/ViewerJS/[^#]*#(?P<fragment>.+)",
 )
 """A viewer's URL, which names the file that it shows."""
@@ -139,6 +149,13 @@ FILE_IN_URL = _any_of(
     r"/(?:document|file|content|attach)/?(?:$|\?)|(?:view|open|show|serve)_?-?(?:file|doc)",
     r"/files?/\d|dropbox\.com/s|drive\.google\.com/(?:file|open|uc)",
 )
+FILE_META = _any_of(r"pdf|full_?text_url")
+"""The name of a `meta` that is no declaration, but may have the file."""
+FILE_VARIABLE = _any_of(
+    r"(?:pdf|download|full_?text)[_-]?(?:ur[li]|link|path|href|file|src)|DEFAULT_URL",
+    r"PDFObject\.embed|getDocument",
+)
+"""In a script, what is given the address of the page's own file."""
 NOT_A_PDF = _any_of(
     r"\.(?:zip|gz|tgz|rar|7z|docx?|xlsx?|pptx?|pp[st]|odt|rtf|csv|tsv|dta|txt|tex|ps|eps|epub|mobi|xml|json|rdf|ris|bib|enw|nbib|jpe?g|png|gif|svg|webp|tiff?|ico|mp[34]|mov|avi|wmv|css|js|exe)$",
 )
@@ -149,6 +166,7 @@ SAYS_FULL_TEXT = _any_of(
     r"full[ _-]?(?:text|paper|article|report|version|document)|volltext|texte? int.gral",
     r"texto (?:completo|integral)|testo (?:completo|integrale)|volledige tekst|pe.ny tekst",
     r"pln. text|tam metin|teljes sz.veg|fulltext|полный текст|повний текст|全文|本文|원문|متن کامل",
+    r"текст стат(?:ьи|ті)|(?:complete|entire|whole) (?:book|report|paper|thesis|document)",
     r"اصل مقاله|النص الكامل",
 )
 SAYS_DOWNLOAD = _any_of(
@@ -160,6 +178,7 @@ SAYS_DOWNLOAD = _any_of(
     r"(?:paper|report|publication|file|document)\b",
     r"^(?:working |discussion |the )?paper$|^(?:latest|current) (?:version|draft)$",
     r"^(?:accepted |author.?s? )?manuscript$|^preprint$",
+    r"^(?:accepted|submitted|published|final) version\b|^draft$",
 )
 SAYS_DOCUMENT = _any_of(
     r"\d ?[km](?:i?b|o)\b|\bread (?:the )?(?:full|whole|complete)|\b(?:lire|consulter) l[e'’]",
@@ -169,6 +188,23 @@ SAYS_DOCUMENT = _any_of(
     r"^documento? de tra\w+$",
 )
 """Weaker signs: a file's size, an invitation to read, or the paper's number."""
+SAYS_THE_PAPER = _any_of(
+    r"^\W*(?:download|read) (?:the |this )?(?:full[ -]?text|(?:full |working )?(?:paper|article))"
+    r"(?: ?\W?pdf\b.{0,15})?\W*$"
+)
+"""A link's whole text, when it leaves no doubt."""
+SAYS_NOTHING = _words(
+    r"(?:working|discussion|research|staff) papers?|papers?|arti\w+|do[ck]ument\w*|files?|texte?",
+    r"publi[ck]ation|version|english|this|here|view|open|read|free|access|format|print|file|\w?bytes",
+    r"adobe|acrobat|click|opens?|window|size|pages|save|final|draft|accepted|published|epub",
+)
+"""Words that a link to any paper may have."""
+FILE_LABEL = _any_of(
+    rf"\W*(?:pdf|{SAYS_FULL_TEXT.pattern}|downloads?)(?: \W?(?:pdf|url|link|file)\W?)?\W*"
+)
+"""The whole of a text before a link, such as the head of its row in a table."""
+FILE_NOTE = _any_of(r"[(\[][^()\[\]]{0,12}\bpdf\b")
+"""Starts the text after a link."""
 SAYS_HERE = _any_of(r"^\W*(?:click )?(?:here|link|hier|ici|aqu[ií]|qui|здесь)\W*$")
 """A link whose meaning is in the words around it."""
 SAYS_OTHER = _words(
@@ -180,9 +216,15 @@ SAYS_OTHER = _words(
     r"masthead|editorial board|^cover$|terms (?:of (?:use|service)|(?:and )?conditions)",
     r"privacy (?:policy|notice|statement)|copyright (?:form|transfer|agreement)",
     r"(?:order|subscription|recommendation) form|^cv(?: pdf)?$|curriculum vitae",
-    r"peer review (?:file|report|history)|(?:adobe|acrobat) reader",
+    r"peer review (?:file|report|history)|(?:get|download) (?:adobe |acrobat )+reader",
+    r"cookies? (?:policy|notice)|^fig(?:ure)?(?: pdf)?$",
 )
 """In a link's words or its file's name: it is something else, unless the title says so too."""
+INCLUDED = _words(
+    r"(?:with|and|incl|including|includes|plus) (?:\w+ )?(?:appendi\w+|annexe?s?|supplement\w*)",
+    r"(?:vol|volume|issue|no) suppl\w*",
+)
+"""Such words do not count here: the paper comes with its appendix, or in a supplementary issue."""
 SAYS_TOOL = _words(
     r"citations?|cite|csv|bib ?tex|end ?note|ref ?works|ris|mendeley|references|figures?|table",
     r"image|statistics|metrics|permissions|reprints",
@@ -191,7 +233,7 @@ SAYS_TOOL = _words(
 NEVER = _any_of(
     r"[^/]/(?:log-?(?:in|on|out)|sign-?(?:in|on|up)|sso|shibboleth|register|(?:add-?to-?)?cart"
     r"|checkout|purchase|subscribe|search|request-?(?:a-?)?copy|request-item)"
-    r"(?:$|[?.;]|/(?![^?]*\.pdf))|show(?:Login|Cart)",
+    r"(?:$|[?.;]|/(?![^?]*(?:\.pdf|download)))|show(?:Login|Cart)",
     r"^[^/]*//(?:[\w-]+\.)*(?:facebook|twitter|x|linkedin|pinterest|reddit|addthis|addtoany|adobe"
     r"|copyright|mendeley|whatsapp|apple)\.com/",
     r"^[^/]*//(?:scholar\.google\.|play\.google\.|login\.|sso\.|[^/]*/$)",
@@ -199,13 +241,14 @@ NEVER = _any_of(
 """URLs that are not requested on a guess: walls, shops, social networks and front pages."""
 
 OTHER_PART_NAME = _any_of(
-    r"(?:^|[\s_-])(?:references?|ref-?list|refs|bibliography|cited-?by|citing|supplement\w*|suppl"
-    r"|footnotes)(?:$|[\s_-])"
+    # Drupal has an "entity-reference" around any attached file.
+    r"(?:^|[\s_-])(?<!has-)(?<!with-)(?:references|reference[_-]?(?:list|item)|ref-?list|refs"
+    r"|bibliography|cited-?by|citing|supplement\w*|suppl|footnotes)(?:$|[\s_-])"
 )
 """The `id` or `class` of an element whose links are to other works, or to supplements."""
 OTHER_PART_HEADING = _any_of(
-    r"references?(?: cited| list| and notes)?|bibliogra(?:phy|phie|f.a)|(?:works|literature) cited",
-    r"literatur[ae]?(?:verzeichnis)?|r.f.rences(?: bibliographiques)?",
+    r"references(?: cited| and notes)?|reference list|bibliogra(?:phy|phie|f.a)|(?:works|literature) cited",
+    r"literatur[ae]?(?:verzeichnis)?|r[ée]f[ée]rences(?: bibliographiques)?",
     r"refer.ncias(?: bibliogr.ficas)?|kaynak.a|(?:список )?литератур[аы]|参考文献|cited by",
     r"citing articles",
     r"(?:electronic )?(?:supplementa(?:l|ry)|supporting) (?:materials?|information|files?|data)",
