@@ -18,6 +18,8 @@ TERSE = 300
 """The most characters that a bare message has."""
 SHORT = 1500
 """The most characters that a message has with a site's menus around it."""
+_LONG_TITLE = 25
+_TITLE_START = 40
 
 
 def _any_of(*patterns: str) -> re.Pattern[str]:
@@ -110,27 +112,29 @@ def recognize(
 def presents_paper(page: Page, titles: Sequence[str], hops: Sequence[Hop]) -> bool:
     """Whether a page that `recognize` took for a stand-in is a paper's own page after all.
 
-    It must be headed by one of the paper's `titles`. A site's protective script, a hidden message
-    or words in the abstract then count for nothing. A wall may name the paper too, so what the
-    page says besides is judged again.
+    It must be headed by one of the paper's `titles`, or show the start of a long one above an
+    abstract. A site's protective script, a hidden message or words in the abstract then count for
+    nothing. A wall may name the paper too, so what the page says besides is judged again.
     """
     titles = [title for title in titles if squash(title)]
     in_title, in_heading = (
         any(squash(title) in squash(caption) for title in titles)
         for caption in (page.title, page.heading)
     )
-    if not (in_title or in_heading):
-        return False
     text = page.text
     for title in titles:
         text = text.replace(title, "")
     # Without an abstract, a page called "Access denied" is what it says, whatever the paper's name.
     has_abstract = len(text) >= TERSE
+    starts = (title[:_TITLE_START].casefold() for title in titles if len(title) > _LONG_TITLE)
+    in_text = has_abstract and any(start in page.text.casefold() for start in starts)
+    if not (in_title or in_heading or in_text):
+        return False
     rest = replace(
         page,
         text=_PARKED.sub("", text) if has_abstract else text,
         title="" if in_title and has_abstract else page.title,
-        heading="" if has_abstract else page.heading,
+        heading="" if has_abstract and (in_title or in_heading) else page.heading,
     )
     return recognize(rest, b"", hops, expects_pdf=True) is None
 

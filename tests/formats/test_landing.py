@@ -122,6 +122,10 @@ PLATFORMS = [
     ("PubPub", "//j.pubpub.org/pub/a1/release/2", "", "/pub/a1/download/pdf"),
     ("Invenio", "/records/1", link("/records/1/preview/a.pdf?x=0"), "/records/1/files/a.pdf"),
     ("Islandora", "/o/1", link("/o/1/datastream/PDF/view"), "/o/1/datastream/PDF/view"),
+    ("OMP and OCS", "/catalog/book/1", link("/catalog/view/1/2/3"), "/catalog/download/1/2/3"),
+    ("Plone", "/wp/a.pdf/view", "", "/wp/a.pdf"),
+    ("CONTENTdm", "/digital/collection/p1/id/7/", "", "/digital/api/collection/p1/id/7/download"),
+    ("Google Sites", "/p", link(f"https://www.google.com/url?q={SITE}/f.pdf&sa=D"), "/f.pdf"),
     ("figshare", "/p", '<script>["https://x.example/ndownloader/files/1"]</script>', "/files/1"),
 ]
 

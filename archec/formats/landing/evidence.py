@@ -36,7 +36,9 @@ class Evidence:
         """Tell whether a link is in a reference list, or to a supplement, a flyer or the like."""
         said = anchor.text or anchor.hints
         is_pdf = rules.PDF_ENDING.search(url) or rules.SAYS_PDF.search(said)
-        if self._is_other_format(url, said) or self._says_other(said):
+        # The picture of a paper's cover is often the link to the paper.
+        is_cover = not anchor.text and said.strip().lower() == "cover"
+        if self._is_other_format(url, said) or (self._says_other(said) and not is_cover):
             return True
         if self._position.is_title(anchor.block) and not anchor.block.is_other_part:
             return False
@@ -65,7 +67,7 @@ class Evidence:
         return (
             self.weigh_url(url)
             + 60 * bool(rules.SAYS_PDF.search(said))
-            + 15 * bool(rules.SAYS_PDF.search(anchor.styles))
+            + 40 * bool(rules.SAYS_PDF.search(anchor.styles) and not rules.SAYS_PDF.search(said))
             + 80 * bool(rules.SAYS_FULL_TEXT.search(said))
             + 50 * bool(rules.SAYS_DOWNLOAD.search(said))
             + 30 * bool(rules.SAYS_DOCUMENT.search(said))
@@ -97,7 +99,7 @@ class Evidence:
             or rules.FILE_IN_URL.search(anchor.url[:2000])
             or rules.SAYS_PDF.search(f"{said} {anchor.styles}")
             or rules.SAYS_FULL_TEXT.search(said)
-            or rules.SAYS_DOWNLOAD.search(said if anchor.text else f"{said} {anchor.styles}")
+            or rules.SAYS_DOWNLOAD.search(said)
             or rules.SAYS_DOCUMENT.search(said)
         )
 
@@ -111,7 +113,8 @@ class Evidence:
                 anchor.before if rules.FILE_LABEL.fullmatch(anchor.before) else "",
                 "PDF" if rules.FILE_NOTE.match(anchor.after) else "",
             ]
-        return " ".join(filter(None, (anchor.text, anchor.hints.strip(), *around)))
+        icon = "" if anchor.text or anchor.hints.strip() else anchor.styles
+        return " ".join(filter(None, (anchor.text, anchor.hints.strip(), icon, *around)))
 
     def _names_something_else(self, anchor: Anchor) -> bool:
         """Tell whether a link has words that are neither the title's, nor any download link's."""

@@ -206,7 +206,8 @@ class _Builder:
         if self._last_anchor:
             self._last_anchor.after, self._last_anchor = text[:_MAX_LABEL], None
         self._label = text if len(text) <= _MAX_LABEL else ""
-        if self._under_heading and rules.FILE_LABEL.fullmatch(self._label):
+        # "Full text:" after the references starts a part of its own.
+        if self._under_heading and text.endswith(":") and rules.FILE_LABEL.fullmatch(self._label):
             self._under_heading = None
         for url in _WRITTEN_URL.findall(text) if "://" in text else ():
             self._add(Anchor(url=url, block=replace(self._block, start=start, end=self._length)))
