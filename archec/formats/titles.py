@@ -24,6 +24,10 @@ _LIGATURE = re.compile("(ffi|ffl|ff|fi|fl|ti|tt|ft)")
 _SUBTITLE = re.compile(r"[:?!]\s|\.\s(?<=\w{3}\.\s)|\s[-–—]+\s|—|--")
 _TRAILING_NOTE = re.compile(r"(.{10,}?)\s*[(\[]([^()\[\]]+)[)\]]\W*")
 _GENRE = re.compile(r"(?:research|technical) (?:note|report|commentary)\s*[:—–-]+\s*", re.I)
+_SERIES_NUMBER = re.compile(
+    r"(?:(?:(?:working|discussion) paper|[wd]p|no\.|nr\.) ?)+\d[\d/.-]*\s*[:–—-]?\s+", re.I
+)
+_VERSION = re.compile(r",\s*(?:second|third|fourth|fifth|revised|final) version\W*$", re.I)
 _NUMBER = re.compile(r"\d+|i{1,3}|iv|vi{0,3}|ix|one|two|three")
 _NAME_SUFFIXES = frozenset(("jr", "sr", "ii", "iii", "phd", "dr", "prof"))
 
@@ -61,7 +65,8 @@ def squash(text: str) -> str:
 def forms(title: str) -> list[str]:
     """List the ways in which a template's title may stand on the paper, the fullest first.
 
-    Templates add markup, a note such as "(in Japanese)", a journal's section, or a translation.
+    Templates add markup, a note such as "(in Japanese)", a journal's section, the paper's number
+    or version, or a translation.
     """
     typed = " ".join(title[:MAX_TITLE].split())
     title = _MARKUP.sub("", html.unescape(typed))
@@ -69,6 +74,10 @@ def forms(title: str) -> list[str]:
     found = [title] if squash(title) == squash(typed) else [title, typed]
     if genre := _GENRE.match(title):
         found.append(title[genre.end() :])
+    if numbered := _SERIES_NUMBER.match(title):
+        found.append(title[numbered.end() :])
+    if version := _VERSION.search(title):
+        found.append(title[: version.start()])
     if noted := _TRAILING_NOTE.fullmatch(title):
         note = words(noted[2]) or [""]
         # "(Part II)" and "(1990-2005)" tell one paper from another.
@@ -115,6 +124,8 @@ def is_number(word: str) -> bool:
 def is_same_word(one: str, other: str) -> bool:
     """Tell whether two words differ at most by a slip of the pen, or as British and American."""
     if one == other or _LIGATURE.sub("", one) == other or _LIGATURE.sub("", other) == one:
+        return True
+    if _without_umlaut(one) == _without_umlaut(other):
         return True
     short, long = sorted((one, other), key=len)
     # A difference at the start makes another word: micro and macro, Gambia and Zambia.

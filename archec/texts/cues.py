@@ -27,6 +27,7 @@ LIST_HEADING = _any_of(
     r"(?:recent|other|previous|earlier|related|latest|list of) [\w ]{0,30}"
     r"(?:papers|articles|titles|content)[\w ]{0,30}",
     "(?:articles )?you may (?:also like|be interested in)|cited by|see also",
+    "(?:conference|workshop|seminar) (?:program(?:me)?|schedule|announcement)|syllabus",
     around=_HEADING,
 )
 CITE_THIS = _any_of(
@@ -34,7 +35,8 @@ CITE_THIS = _any_of(
     "citation for (?:the )?published version|empfohlene zitierung|pour citer ce",
 )
 CITES = _any_of(
-    r"[(\s,](?:19|20)\d\d[a-z]?\)[.,:]?|[a-z.][.,] (?:19|20)\d\d[a-z]?[.,:]|et al\.,?",
+    # A year after a volume's number is a journal's running head.
+    r"(?<!\d )[(\s,](?:19|20)\d\d[a-z]?\)[.,:]?|[a-z.][.,] (?:19|20)\d\d[a-z]?[.,:]|et al\.,?",
     r"\b(?:see|cf\.|entitled|titled|based on|published as|circulated as|the title):?",
     around=r"{}[\s\"“‘'«„]*$",
 )
@@ -54,11 +56,16 @@ GOES_ON = _any_of(
 LABEL = _any_of(
     r".{0,50}\b(?:title|titel|titre|t.tulo|titolo)\W+",
     r"[^:]{0,60}\d\W+",
+    r"(?-i:[IVX]+)\.\s+|(?:research|original) (?:article|paper)\s+",
     r"[^:]{0,40}\b(?:paper|article|chapter|report|note|thesis)\s*[:.|–—-]\W*",
 )
 """All that may stand before a title on its line."""
-TITLE_ENDS = _any_of(r"\W*+(?:(?:\d\d?+|(?-i:[a-d]))\W*+){0,3}", r"\W+by .*")
-"""All that may stand after a title on its line: the marks of footnotes, or a byline."""
+TITLE_ENDS = _any_of(
+    r"\W*+(?:(?:\d\d?+|(?-i:[a-d]))\W*+){0,3}",
+    r"\W+by .*",
+    r"\s+(?:working|discussion) paper(?: no\.)? ?[\d/-]*",
+)
+"""All that may stand after a title on its line: the marks of footnotes, a byline, or its number."""
 SUBTITLE_FOLLOWS = _any_of(r"\s*:", r"[\s?!.]*[?!.–—(-]\s*\w\w")
 BYLINE = _any_of(
     r"(?:by|von|par|por)\b|abstract|.*\b(?:working|discussion) paper|(?:this|first) (?:version|dr)",
@@ -71,7 +78,7 @@ SLIDES = _any_of(r"\b(?:slides|presentation|talk)\b")
 
 _COMPANIONS = (
     r"(?:(?:online|internet|web|technical|data|electronic|supplementa(?:l|ry)) )*"
-    r"(?:appendi(?:x|ces)|annex|supplement)",
+    r"(?:appendi(?:x|ces)|annex|supplement)(?: [a-d1-4]\b)?",
     r"(?:online |electronic )?(?:supplementa(?:l|ry)|supporting) (?:materials?|information|data)",
     "errat(?:um|a)|corrigendum|addendum|retraction(?: notice)?|(?:author |publisher )?correction",
     "(?:an? )?(?:comments?|reply|rejoinder|response)|(?:referee|peer review) report",
@@ -80,6 +87,10 @@ _COMPANIONS = (
 )
 COMPANION = _any_of(*_COMPANIONS, around=r"\W*{}(?: (?:to|for|on|of))?(?:\W+not for \w+)?\W*")
 """A whole line, beside a title, that makes the document a companion of that paper."""
+DISCUSSANT = _any_of(r"\W*(?:discuss(?:ion|ed) by\b|discussant\b|comments? by\b)")
+"""Starts a line under a title, on a discussion of that paper."""
+APPENDIX = _any_of(r"\W*(?:online|internet|web|supplementa(?:l|ry)) appendi(?:x|ces)\W*")
+"""A whole line under the authors, on a page without an abstract."""
 ABOUT = _any_of(
     f"(?:{'|'.join(_COMPANIONS)}):",
     f"(?:{'|'.join(_COMPANIONS)}|discussion|review|evaluation|replication|critique|notes?|summary)"

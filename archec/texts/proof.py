@@ -103,6 +103,9 @@ def _stands_as_title(layout: Layout, place: Place, form: str, authors: Sequence[
         signed = has_byline or (prominent and _is_signed(layout, authors))
         # Further on, it may be the heading of a section in another paper by the same author.
         return signed and not layout.is_after_abstract(place.first)
+    may_be_longer = large and _has_same_type_above(layout, place.first)
+    if may_be_longer and authors and not (has_byline or _is_signed(layout, authors)):
+        return False
     if prominent and not cues.SUBTITLE_FOLLOWS.match(place.after):
         return True
     in_abstract = layout.is_in_prose(place.first) and not large
@@ -133,8 +136,12 @@ def _has_own_lines(layout: Layout, place: Place, authors: Sequence[str]) -> bool
 
 def _continues_from_above(layout: Layout, line: int) -> bool:
     above = "".join(layout.between(line - 1, line))
-    same_type = line > 0 and abs(layout.lines[line - 1].size - layout.lines[line].size) < 1
-    return same_type and bool(cues.CITES.search(above) or cues.UNFINISHED.search(above))
+    goes_on = cues.CITES.search(above) or cues.UNFINISHED.search(above)
+    return bool(goes_on) and _has_same_type_above(layout, line)
+
+
+def _has_same_type_above(layout: Layout, line: int) -> bool:
+    return line > 0 and abs(layout.lines[line - 1].size - layout.lines[line].size) < 1
 
 
 def _runs_on(layout: Layout, place: Place) -> bool:
@@ -155,8 +162,12 @@ def _is_set_apart(layout: Layout, place: Place) -> bool:
     above = layout.between(place.first - 3, place.first)
     after = place.after if titles.squash(place.after) else ""
     below = after or "".join(layout.between(place.last + 1, place.last + 2))
+    byline = layout.between(place.last + 1, place.last + 4)
+    has_abstract = layout.is_in_prose(len(layout.lines))
     return bool(
-        cues.ABOUT.search(" ".join([*above[-1:], place.before]))
+        any(map(cues.DISCUSSANT.match, byline))
+        or (not has_abstract and any(map(cues.APPENDIX.fullmatch, byline)))
+        or cues.ABOUT.search(" ".join([*above[-1:], place.before]))
         or any(cues.COMPANION.fullmatch(line) for line in (*above, below))
     )
 

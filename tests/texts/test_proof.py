@@ -170,3 +170,35 @@ def test_real_papers_bear_their_own_title_and_no_other():
         borne = [h for h, title in titles.items() if prove(opening, title) is Proof.BEARS]
         number = path.name[4:].split(".")[0].removesuffix("_revised")
         assert [handle.rpartition(":")[2] for handle in borne] == [number]
+
+
+@pytest.mark.parametrize(
+    ("typed", "printed"),
+    [
+        (f"Working Paper 112 - {FULL}", FULL),
+        (f"DP12345 {FULL}", FULL),
+        (f"{FULL}, Second Version", FULL),
+        ("Geldpolitik fuer kleine Volkswirtschaften", "Geldpolitik für kleine Volkswirtschaften"),
+        (FULL, f"Journal of Money 12 (2019)\n{FULL}"),
+        (FULL, f"III. {FULL}"),
+        (FULL, f"#Bank of Examples\n#{FULL}"),
+    ],
+    ids=short,
+)
+def test_a_number_or_a_running_head_is_no_part_of_the_title(typed, printed):
+    assert prove(pages(printed + BY), Title(typed, AUTHORS)) is Proof.BEARS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"#Expected\n#{FULL}{BY_OTHER}",
+        f"{FULL}\nby Ada Müller\nDiscussant: Cy Stranger\n{PROSE}",
+        f"Appendix A\n{FULL}{BY}",
+        f"{FULL}\nAda Müller\nOnline Appendix\nA. Proofs",
+        f"Conference programme\n9:00 Session 1\n{FULL}\nAda Müller",
+    ],
+    ids=short,
+)
+def test_a_discussion_a_programme_or_a_longer_title_is_not_the_paper(text):
+    assert prove(pages(text), Title(FULL, AUTHORS)) is not Proof.BEARS

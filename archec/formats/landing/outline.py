@@ -20,6 +20,7 @@ _HIDDEN = frozenset(("script", "style", "title"))
 _HINTS = ("title", "aria-label", "alt", "type", "download", "value")
 _WRAPPERS = frozenset(("html", "body", "main", "article", "form"))
 _MAX_LABEL = 40
+_MAX_TEXT = 5000
 _WRITTEN_URL = re.compile(r"(?:https?|ftp)://[^\s<>]{1,999}\.pdf\b", re.IGNORECASE)
 
 
@@ -209,7 +210,7 @@ class _Builder:
         # "Full text:" after the references starts a part of its own.
         if self._under_heading and text.endswith(":") and rules.FILE_LABEL.fullmatch(self._label):
             self._under_heading = None
-        for url in _WRITTEN_URL.findall(text) if "://" in text else ():
+        for url in _WRITTEN_URL.findall(text[:_MAX_TEXT]) if ".pdf" in text else ():
             self._add(Anchor(url=url, block=replace(self._block, start=start, end=self._length)))
 
     def _add(self, anchor: Anchor) -> None:

@@ -128,7 +128,7 @@ def _find_like(letters: str, title: str) -> list[Span]:
     inside = Counter[str]()
     for start, word in places:
         inside[word] += 1
-        while start - places[first][0] > 1.5 * total:
+        while start - places[first][0] > 1.5 * total or inside[places[first][1]] > 1:
             inside[places[first][1]] -= 1
             first += 1
         if len(+inside) > 2 and (found := sum(map(len, +inside))) > best:

@@ -122,7 +122,8 @@ PLATFORMS = (
     Platform("Plone", LINK, r"^([^?]*\.pdf)/view$", r"\1"),
     Platform("Plone", PAGE, r"^([^?]*\.pdf)/view$", r"\1"),
     Platform("CONTENTdm", PAGE, r"^([^?]*/digital)/(collection/\w+/id/\d+)", r"\1/api/\2/download"),
-    Platform("Google Sites", LINK, r"^https?://www\.google\.com/url\?(?:q|url)=([^&]+\.pdf)", r"\1"),
+    Platform("Google Sites", LINK, r"^https?://www\.google\.com/url\?(?:q|url)=([^&]+\.pdf)",
+             r"\1"),
     Platform("figshare", SOURCE,
              r'"(https://(?:ndownloader\.figshare\.com|[\w.]+/ndownloader)/files/\d+)"', r"\1"),
 )
@@ -247,7 +248,8 @@ OTHER_PART_NAME = _any_of(
 )
 """The `id` or `class` of an element whose links are to other works, or to supplements."""
 OTHER_PART_HEADING = _any_of(
-    r"references(?: cited| and notes)?|reference list|bibliogra(?:phy|phie|f.a)|(?:works|literature) cited",
+    r"references(?: cited| and notes)?|reference list|bibliogra(?:phy|phie|f.a)",
+    r"(?:works|literature) cited",
     r"literatur[ae]?(?:verzeichnis)?|r[ée]f[ée]rences(?: bibliographiques)?",
     r"refer.ncias(?: bibliogr.ficas)?|kaynak.a|(?:список )?литератур[аы]|参考文献|cited by",
     r"citing articles",
