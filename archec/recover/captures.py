@@ -2,9 +2,10 @@
 
 import hashlib
 from base64 import b32encode
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 
 from archec import tists
 from archec.formats import urls
@@ -17,7 +18,7 @@ from archec.recover.identity import file_key
 from archec.recover.versions import History, Span
 from archec.runs.writer import Writer
 from archec.witness import bodies
-from archec.witness.leads import Lead
+from archec.witness.leads import MAX_TRIES, Lead
 from archec.witness.registry import Fate, Registry, Ruling, Testimony
 
 MAX_GUESSES = 4
@@ -36,10 +37,14 @@ class CaptureTaker:
         connection: Connection,
         url: str,
         lead: Lead | None,
+        placeholders: Collection[str],
     ) -> None:
-        """`lead` is the link on an archived page that led to `url`, if one did."""
+        """`lead` is the link on an archived page that led to `url`, if one did.
+
+        `placeholders` are the digests of what the archive got in place of many papers.
+        """
         self._writer, self._registry, self._connection = writer, registry, connection
-        self._url, self._lead = url, lead
+        self._url, self._lead, self._placeholders = url, lead, placeholders
         self._tried: dict[tuple[str, tuple[str, ...]], bool] = {}
         """By a lead's URL and handles, whether it gave the paper."""
         self._digests: dict[str, str] = {}
@@ -101,7 +106,8 @@ class CaptureTaker:
             self._fetched.setdefault(file_key(memento.hops[-1].url), []).append(memento.tist)
             # A digest that does not fit proves nothing. The next row may have the whole file.
             fits = memento.body is not None and _digest(memento.body.path) == row.digest
-            ruling = self._testify(self._url, memento, self._lead)
+            is_placeholder = fits and row.digest in self._placeholders
+            ruling = self._testify(self._url, memento, self._lead, is_placeholder)
             if ruling.accepted or (fits and ruling.fate is not Fate.MISDATED):
                 return ruling
         if failure:
@@ -119,32 +125,49 @@ class CaptureTaker:
         return bool(nearest and any(nearest.distance(tist) == 0 for tist in self._fetched[key]))
 
     def _follow(self, ruling: Ruling) -> bool:
-        """Follow the links of a page that was just taken. Returns whether one gave a paper."""
-        found = [any(map(self._try, search[: 1 + MAX_GUESSES])) for search in ruling.searches]
+        """Follow the links of a page that has just come. Returns whether one gave a paper."""
+        searches = (*ruling.searches, ruling.onward)
+        found = [any(map(self._try, search[: 1 + MAX_GUESSES])) for search in searches]
         return any(found)
 
     def _try(self, lead: Lead) -> bool:
-        """Fetch the capture of a link that is nearest to its page's. That needs no index query."""
+        """Follow one link of a page, once. Returns whether it gave a paper."""
         key = lead.url, tuple(work.handle for work in lead.works)
         if key in self._tried or len(self._tried) >= MAX_LEADS:
             return self._tried.get(key, False)
         self._tried[key] = False
         if self._connection.excludes(urls.host_of(lead.url)):
             return False
-        memento = None
+        is_page = False
         # The page stands, whether or not the archive shows what it links to.
         with suppress(cdx.Excluded):
-            memento = replay.fetch(self._connection, lead.url, cdx.timestamp_of(lead.tist))
-        is_page = bool(memento and memento.body and memento.body.media is Media.HTML)
-        ruling = self._testify(lead.url, memento, lead) if memento else None
-        if ruling and ruling.accepted:
-            self._tried[key] = self._follow(ruling) if is_page else True
-        # The nearest capture may be an error where an earlier one is the paper.
+            for memento in islice(self._captures_of(lead), 1 if lead.declared else MAX_TRIES):
+                ruling = self._testify(lead.url, memento, lead)
+                if ruling.accepted or ruling.is_refuted:
+                    is_page = bool(memento.body and memento.body.media is Media.HTML)
+                    self._tried[key] = self._follow(ruling) if is_page else ruling.accepted
+                    break
+        # A declared link is known by now, and all its captures are sought with its versions.
         if (lead.declared and not self._tried[key]) or (self._tried[key] and not is_page):
             self.linked.setdefault(lead.url, lead)
         return self._tried[key]
 
-    def _testify(self, url: str, memento: replay.Memento, lead: Lead | None) -> Ruling:
+    def _captures_of(self, lead: Lead) -> Iterator[replay.Memento]:
+        """Fetch the captures of a link, the nearest to its page's first, without a query."""
+        if not (first := replay.fetch(self._connection, lead.url, cdx.timestamp_of(lead.tist))):
+            return
+        yield first
+        spans = listing.by_url(self._connection, lead.url).worth_fetching(lead.url)
+        for span in sorted(spans, key=lambda span: span.distance(lead.tist)):
+            row = span.rows[0]
+            if span.distance(first.tist) and (
+                memento := replay.fetch(self._connection, row.original, row.timestamp)
+            ):
+                yield memento
+
+    def _testify(
+        self, url: str, memento: replay.Memento, lead: Lead | None, is_placeholder: bool = False
+    ) -> Ruling:
         report = self._writer.report
         if memento.cut and not memento.body:
             ruling = Ruling(Fate.CUT, memento.cut)
@@ -157,6 +180,7 @@ class CaptureTaker:
                 hops=memento.hops,
                 body=memento.body,
                 cut=memento.cut,
+                is_placeholder=is_placeholder,
                 lead=lead,
             )
             (ruling,) = self._registry.take([testimony])

@@ -12,7 +12,7 @@ from archec.recover import cdx, listing, prefixes
 from archec.recover.captures import CaptureTaker
 from archec.recover.connection import ArchiveClosed, Connection, QuestionFailed
 from archec.recover.plan import Scope
-from archec.recover.versions import History, Span
+from archec.recover.versions import History, Span, placeholders
 from archec.runs.writer import Writer
 from archec.witness.leads import Lead
 from archec.witness.registry import Registry
@@ -39,6 +39,7 @@ class Inquirer:
         self._writer, self._registry, self._connection = writer, registry, connection
         self._scope = scope
         self._linked: dict[str, Lead] = {}
+        self._placeholders: set[str] = set()
         self._failures_in_a_row = 0
         self._index_failure = ""
         self._index_works = False
@@ -66,6 +67,7 @@ class Inquirer:
         listed = {}
         if prefix and len(due) >= prefixes.MANY:
             listed = listing.by_prefix(self._connection, prefixes.Group([*due], prefix))
+            self._placeholders |= placeholders(listed.values())
         for url, last in due.items():
             if not self.is_open:
                 return
@@ -90,7 +92,9 @@ class Inquirer:
         """Take all that the archive has of one URL, and return the record of the question."""
         self._connection.check()
         seen = [] if not last or self._scope.again else list(last.seen)
-        taker = CaptureTaker(self._writer, self._registry, self._connection, url, lead)
+        taker = CaptureTaker(
+            self._writer, self._registry, self._connection, url, lead, self._placeholders
+        )
         asked = self._question(url)
         try:
             spans = self._find_versions(url, history, taker)

@@ -1,12 +1,15 @@
 """Choosing which of a URL's captures to fetch: each distinct version, and no error."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeVar
 
 from archec.recover.cdx import Row
 from archec.recover.identity import www_of
+from archec.witness.registry import MIN_PAPERS
 
 MAX_FILES = 100
 MAX_PAGES = 8
@@ -70,6 +73,12 @@ class History:
         spans = (span for (_, moved), some in self._spans.items() if not moved for span in some)
         return min(spans, key=lambda span: span.distance(tist), default=None)
 
+    def replacements(self) -> Iterator[tuple[str, str]]:
+        """Yield the digest of each file that was followed by another, and the other's."""
+        for (_, moved), spans in self._spans.items():
+            files = (span.digest for span in spans if span.digest and "html" not in span.media_type)
+            yield from () if moved else pairwise(files)
+
     def worth_fetching(self, url: str) -> list[Span]:
         """Return the spans to fetch for `url`, oldest first."""
         own = www_of(url)
@@ -95,6 +104,16 @@ class History:
         ]
         rows.sort(key=lambda row: row.timestamp)
         return [Span(rows=[row], last=row) for row in _spread(rows, MAX_REDIRECTS)]
+
+
+def placeholders(histories: Iterable[History]) -> set[str]:
+    """Find the digests that came for many papers which had different files before."""
+    formers: dict[str, set[str]] = defaultdict(set)
+    for history in histories:
+        # A placeholder may come and go, so each file counts once for it.
+        for later, former in {later: former for former, later in history.replacements()}.items():
+            formers[later].add(former)
+    return {digest for digest, some in formers.items() if len(some) >= MIN_PAPERS}
 
 
 def _thinned(spans: list[Span], pages: int, files: int) -> list[Span]:

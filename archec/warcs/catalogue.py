@@ -2,7 +2,7 @@
 
 import hashlib
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -158,6 +158,15 @@ class Catalogue:
             f"AND id NOT IN ({','.join(map(str, avoid))}) "
             "ORDER BY status >= 400, abs(tist - ?2), tist DESC, abs(id - ?4), id",
             (url, tist, MAX_GAP, beside),
+        )
+
+    def nearest_unlike(self, url: str, tist: int, payloads: Sequence[str]) -> Entry | None:
+        """Like `nearest`, however far in time, but none that has one of these payloads."""
+        marks = ",".join("?" * len(payloads))
+        return self._first(
+            f"url = ? AND coalesce(nullif(digest, ''), id || '') NOT IN ({marks}) "
+            "ORDER BY status >= 400, abs(tist - ?), tist DESC, id",
+            (url, *payloads, tist),
         )
 
     def is_superseded(self, redirect: Entry, tist: int) -> bool:

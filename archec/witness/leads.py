@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from archec import texts
 from archec.fetch import page_redirects, share_links
 from archec.fetch.download import read_body
 from archec.fetch.jobs import Body
+from archec.fetch.landing.guesses import FOLLOWED_ON_A_STEP
+from archec.fetch.landing.inspector import leads_on
 from archec.fetch.response import header
 from archec.formats import urls
-from archec.formats.landing import candidates, read_outline
+from archec.formats.landing import Candidate, candidates, read_outline
+from archec.formats.landing.outline import MAX_SIZE, Outline
 from archec.formats.titles import Title
 from archec.model.media import Media
 from archec.model.outcomes import Hop
@@ -22,8 +25,8 @@ MAX_DECLARED = 4
 MAX_GUESSES = 8
 MAX_DEPTH = 3
 """How many pages may stand between a template's URL and its paper."""
-
-_PAGE_SIZE = 4 * 2**20
+MAX_TRIES = 3
+"""How many captures of one guess are tried, if the nearest is cut or is an error."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +82,7 @@ def find(
 
     `link` is the one that the page's verdict names, if any.
     """
-    outline = read_outline(read_body(body, _PAGE_SIZE), hop.url, header(hop, "content-type"))
-    link_headers = [value for name, value in hop.headers if name.lower() == "link"]
+    outline = _outline(hop, body)
 
     def lead(
         url: str, how: str, sought: tuple[Work, ...], declared: bool, alone: bool = False
@@ -103,7 +105,7 @@ def find(
             lead(c.url, c.how, sought, False, len(found) == 1) for c in others[:MAX_GUESSES]
         )
 
-    named = {c.url: c.how for c in candidates(outline, "", link_headers) if c.declared}
+    named = {c.url: c.how for c in _candidates(outline, "", hop) if c.declared}
     for onward in (link, page_redirects.target(hop, body), share_links.direct_form(hop.url)):
         with suppress(urls.UnusableUrl):
             if onward and not named:
@@ -114,6 +116,20 @@ def find(
         return [search for work in works if (search := guesses((work,)))]
     first, *others = declared[:MAX_DECLARED]
     return [(first, *guesses(works)), *((other,) for other in others)]
+
+
+def beyond(guess: Lead, hop: Hop, body: Body) -> tuple[Lead, ...]:
+    """List the best links of the viewer or second page that a guess gave. All need proof."""
+    outline, sought = _outline(hop, body), [work.title for work in guess.works]
+    if guess.depth >= MAX_DEPTH or not leads_on(outline, sought):
+        return ()
+    found = [c.url for c in _candidates(outline, sought[0].text, hop) if c.strong]
+    onward = [url for url in found if url != guess.url and _is_usable(url, guess.page)]
+    alone = guess.alone and len(onward) == 1
+    return tuple(
+        replace(guess, url=url, depth=guess.depth + 1, alone=alone)
+        for url in onward[:FOLLOWED_ON_A_STEP]
+    )
 
 
 def match(lead: Lead, body: Body) -> Match:
@@ -140,6 +156,15 @@ def _proofs(works: Sequence[Work], body: Body) -> dict[str, Proof]:
         return {}
     pages = texts.first_pages(body.path)
     return {work.handle: prove(pages, work.title) for work in works}
+
+
+def _outline(hop: Hop, body: Body) -> Outline:
+    return read_outline(read_body(body, MAX_SIZE), hop.url, header(hop, "content-type"))
+
+
+def _candidates(outline: Outline, title: str, hop: Hop) -> list[Candidate]:
+    link_headers = [value for name, value in hop.headers if name.lower() == "link"]
+    return candidates(outline, title, link_headers)
 
 
 def _is_usable(url: str, page: str) -> bool:

@@ -22,6 +22,9 @@ from archec.witness import leads
 from archec.witness.leads import Lead
 from archec.witness.objects import ObjectBatch
 
+MIN_PAPERS = 5
+"""One PDF for this many papers, which had different ones before, is a placeholder."""
+
 # Two clocks never quite agree, and a run that follows another at once is dated a second ahead.
 _CLOCK_SLACK = 60
 _MAX_DATE_WARNINGS = 10
@@ -70,6 +73,10 @@ class Ruling:
     reason: str = ""
     searches: Sequence[tuple[Lead, ...]] = ()
     """For a page: series of leads, each to be tried in order until one is `accepted`."""
+    is_refuted: bool = False
+    """A guess came whole and is not the paper, so no other capture of it is to be tried."""
+    onward: tuple[Lead, ...] = ()
+    """For a guess that gave a viewer or a second page: the links to try from there."""
 
     @property
     def accepted(self) -> bool:
@@ -145,7 +152,7 @@ class Registry:
         if is_sound and (lead or works):
             match = leads.match(lead, body) if lead else leads.match_declared(works, body)
         if lead and not lead.declared and not (match and match.is_paper):
-            return Ruling(Fate.UNPROVEN, verdict.reason or "it does not bear the title")
+            return _unproven(lead, verdict, hop, body)
         searches: Sequence[tuple[Lead, ...]] = ()
         depth = lead.depth + 1 if lead else 1
         if is_sound and body.media is Media.HTML and depth <= leads.MAX_DEPTH:
@@ -224,6 +231,17 @@ class Registry:
                 handles=handles[:MAX_HANDLES],
             )
         )
+
+
+def _unproven(guess: Lead, verdict: classify.Verdict, hop: Hop, body: Body) -> Ruling:
+    is_sound = verdict.outcome is Outcome.OK
+    is_page = is_sound and body.media is Media.HTML
+    return Ruling(
+        fate=Fate.UNPROVEN,
+        reason=verdict.reason or ("it is a page" if is_page else "it does not bear the title"),
+        is_refuted=is_sound,
+        onward=leads.beyond(guess, hop, body) if is_page else (),
+    )
 
 
 def _name(testimony: Testimony) -> str:

@@ -78,7 +78,10 @@ def _import(writer: Writer, files: Sequence[Path]) -> None:
             damage.alert()
             report.counts["captures"] += listed.count + listed.undated
             report.counts[_COUNT + Fate.MISDATED] += listed.undated
-            report.counts.update({_COUNT + fate: n for fate, n in plan.fates().items()})
+            fates = plan.fates()
+            report.counts.update({_COUNT + fate: n for fate, n in fates.items()})
+            # Under these names, `archec runs` shows them as it shows a gathering's.
+            report.counts.update(files_new=fates[Fate.TAKEN], files_unchanged=fates[Fate.KNOWN])
     if listed.undated:
         report.progress.warn(
             f"records without a readable date are passed over: {listed.undated:,}."
@@ -169,6 +172,9 @@ class _Importer:
         for (task, _), ruling in zip(batch, rulings, strict=True):
             if ruling.accepted:
                 self._plan.settle(task, ruling.fate)
+            elif ruling.is_refuted:
+                self._plan.settle(task, ruling.fate)
+                self._plan.search((*ruling.onward, *task.leads[1:]))
             else:
                 self._plan.fail(task, ruling.fate)
         # A URL that a page leads to is a fobi from now on, so all its captures are wanted.

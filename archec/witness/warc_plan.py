@@ -16,11 +16,10 @@ from archec.model.media import Media
 from archec.model.outcomes import Hop
 from archec.model.testimony import DEPOSIT_PREFIX
 from archec.warcs.catalogue import Catalogue, Entry, normal_form
-from archec.witness.leads import Lead
+from archec.witness.leads import MAX_TRIES, Lead
+from archec.witness.registry import MIN_PAPERS
 
 MAX_HOPS = 20
-MIN_PAPERS = 5
-"""One PDF for this many papers, which had different ones before, is a placeholder."""
 
 UNNAMED = "unnamed"
 NO_TARGET = "no-target"
@@ -55,6 +54,8 @@ class Task:
     """The redirects."""
     leads: tuple[Lead, ...] = ()
     """The link that led here, then those to try if it gives no paper."""
+    tried: tuple[str, ...] = ()
+    """The payloads of those captures of that link which came to nothing."""
 
     @property
     def tist(self) -> int:
@@ -95,12 +96,19 @@ class Plan:
                 if not self._db.execute(settled, (entry.id, url)).fetchone():
                     self.add(Task(url=url, chain=(entry,), source=entry))
 
-    def search(self, leads: tuple[Lead, ...]) -> None:
-        """Plan the first of these leads that the files have."""
+    def search(self, leads: tuple[Lead, ...], tried: tuple[str, ...] = ()) -> None:
+        """Plan the first of these leads that the files have. `tried` is about the first."""
         for place, lead in enumerate(leads):
-            if entry := self._catalogue.nearest(lead.url, lead.tist):
-                self.add(Task(url=lead.url, chain=(entry,), source=entry, leads=leads[place:]))
+            if lead.declared:
+                entry = self._catalogue.nearest(lead.url, lead.tist)
+            else:
+                # It must bear the title, so it may be of any time.
+                entry = self._catalogue.nearest_unlike(lead.url, lead.tist, tried)
+            if entry:
+                task = Task(url=lead.url, chain=(entry,), source=entry)
+                self.add(replace(task, leads=leads[place:], tried=tried))
                 return
+            tried = ()
 
     def add(self, task: Task) -> None:
         """Follow a task's last entry to the record that has its bytes, and plan to read that."""
@@ -135,9 +143,13 @@ class Plan:
             self.fail(task, NO_TARGET)
 
     def fail(self, task: Task, fate: str) -> None:
-        """A task gave no paper, so its page's next lead has its turn."""
+        """A task gave nothing sound, so a guess's next capture, or the next lead, has its turn."""
         self.settle(task, fate)
-        self.search(task.leads[1:])
+        tried = (*task.tried, task.chain[0].payload)
+        if task.leads and not task.leads[0].declared and len(tried) < MAX_TRIES:
+            self.search(task.leads, tried)
+        else:
+            self.search(task.leads[1:])
 
     def settle(self, task: Task, fate: str) -> None:
         """Count a capture once for its URL, however many pages led to it."""

@@ -132,6 +132,29 @@ def test_guessed_link_must_bear_the_title(folder, wayback):
     assert (versions(folder), versions(folder, f"{DEAD}/other.pdf")) == ([(tist(2009), FIRST)], [])
 
 
+def test_guess_is_followed_through_a_viewer_and_past_an_error(folder, wayback):
+    name(folder, f"{DEAD}/item")
+    wayback.add(f"{DEAD}/item", "2015", page(TITLE, f'<h1>{TITLE}</h1><a href="/v">Full text</a>'))
+    wayback.add(f"{DEAD}/v", "2015", page("Viewer", f'<iframe src="{URL}"></iframe>'))
+    wayback.add(URL, "2016", "<html>Gone</html>", 404)
+    wayback.add(URL, "2009", FIRST)
+    assert folder.archive.recover().recovered == 1
+    assert (versions(folder), versions(folder, f"{DEAD}/v")) == ([(tist(2009), FIRST)], [])
+
+
+def test_one_pdf_in_place_of_many_papers_is_no_version_but_a_shared_book_is(folder, wayback):
+    papers = {f"{DEAD}/wp/{n}.pdf": pdf(f"Paper {n}") for n in range(5)}
+    chapters = [f"{DEAD}/wp/ch{n}.pdf" for n in range(5)]
+    name(folder, *papers, *chapters)
+    for (url, body), chapter in zip(papers.items(), chapters, strict=True):
+        wayback.add(url, "2006", body)
+        wayback.add(url, "2012", pdf("This site is under maintenance"))
+        wayback.add(chapter, "2006", FIRST)
+        wayback.add(chapter, "2012", SECOND)
+    assert folder.archive.recover().rejected == 5
+    assert [len(versions(folder, url)) for url in (*papers, *chapters)] == [1] * 5 + [2] * 5
+
+
 def test_only_a_sound_capture_is_a_version(folder, wayback):
     big = pdf(TITLE, attachment=bytes(2**21))
     name(folder, URL)

@@ -176,6 +176,19 @@ def test_a_landing_page_leads_to_the_pdf_that_bears_its_title(past):
     assert (again.taken, again.known) == (0, 3) and past.folder.objects() == objects
 
 
+def test_a_guess_is_followed_through_a_viewer_and_past_a_cut_capture(past):
+    past.name(PAGE, title=TITLE)
+    summary = past.take(
+        capture(PAGE, "2006-03-01", ABSTRACT + '<a href="/view">Full text</a>'),
+        capture(f"{HOST}/view", "2006-03-01", '<html>Viewer<iframe src="/a.pdf"></iframe>'),
+        capture(URL, "2006-03-01", FIRST[:300]),
+        capture(URL, "2009-03-01", FIRST),
+    )
+    assert [row["url"] for row in past.manifest()] == [PAGE, URL] and past.read(URL) == FIRST
+    assert summary.passed_over == {"unproven": 1, "cut": 1}
+    assert past.folder.archive.runs()[-1].counts["files_new"] == 2
+
+
 def test_a_paper_stays_with_its_page_when_a_later_link_gives_nothing(past):
     past.name(PAGE, title=TITLE)
     meta = '<meta name="citation_pdf_url" content="{}">' + ABSTRACT

@@ -20,11 +20,12 @@ from archec.model.outcomes import Effect, Outcome
 from archec.texts.proof import Proof
 
 SCAN = "it is a scan, so its title could not be checked; it was the page's only candidate"
+FOLLOWED_ON_A_STEP = 2
+"""How many links are tried on a viewer or a second page."""
 
 _MAX_URL = 2000
 _MAX_MISSES = 400
 _MAX_DEPTH = 2
-_FOLLOWED_ON_A_STEP = 2
 _REJECTIONS = {
     Proof.RELATED: "it names the title, but does not show that it is that paper",
     Proof.OTHER: "it does not bear the title",
@@ -154,7 +155,7 @@ class Guesser:
         first = [Candidate(url=link.url, written=link.written, how="", score=0)] if link else []
         onward = {candidate.url: candidate for candidate in (*first, *step.declared, *guesses)}
         answer = None
-        for candidate in list(onward.values())[:_FOLLOWED_ON_A_STEP]:
+        for candidate in list(onward.values())[:FOLLOWED_ON_A_STEP]:
             is_new = candidate.url not in self.requests.seen
             if is_new and self.requests.left and self.requests.allows(candidate):
                 answer = await self._try(candidate, step.url, alone and len(onward) == 1, depth)

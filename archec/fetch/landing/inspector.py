@@ -16,7 +16,7 @@ from archec.fetch.jobs import Result
 from archec.fetch.response import header
 from archec.formats import registry, titles
 from archec.formats.landing import Candidate, candidates, read_outline
-from archec.formats.landing.outline import MAX_SIZE
+from archec.formats.landing.outline import MAX_SIZE, Outline
 from archec.formats.landing.ranking import LINK
 from archec.formats.titles import TextLine, Title
 from archec.model.media import Media
@@ -54,7 +54,6 @@ class Page:
     """The best first."""
     fingerprint: str
     leads_on: bool
-    """It shows a title that is sought, or next to nothing. So it may be a step to the paper."""
 
     @property
     def has_candidates(self) -> bool:
@@ -118,6 +117,16 @@ def read_works(templates: Sequence[tuple[str, str]]) -> list[Work]:
     return list(works.values())
 
 
+def leads_on(outline: Outline, sought: Sequence[Title]) -> bool:
+    """Tell whether a page may be a step to the paper: it shows the title, or next to nothing."""
+    return len(outline.letters) < _TERSE or _shows_title(outline, sought)
+
+
+def _shows_title(outline: Outline, sought: Sequence[Title]) -> bool:
+    forms = (form for title in sought for form in titles.forms(title.text)[:1])
+    return any(titles.squash(titles.split(form)[0]) in outline.letters for form in forms)
+
+
 def _read_page(result: Result, works: Sequence[Work], copy: tuple[str, str] | None) -> Page | None:
     data = read_body(result.body, MAX_SIZE) if result.body else _read_copy(copy)
     if data is None:
@@ -132,9 +141,8 @@ def _read_page(result: Result, works: Sequence[Work], copy: tuple[str, str] | No
     # A second form of declaration mostly names the same file again, so it is only a good guess.
     declared = [c for c in everything if c.declared and c.how == everything[0].how]
     guesses = {work: [c for c in found if c not in declared] for work, found in ranked.items()}
-    mains = (titles.split(titles.forms(work.title.text)[0])[0] for work in works)
-    shows_title = any(titles.squash(main) in outline.letters for main in mains)
-    if result.outcome is Outcome.SUSPECT and not shows_title:
+    sought = [work.title for work in works]
+    if result.outcome is Outcome.SUSPECT and not _shows_title(outline, sought):
         # It may be an error page, or else a script's empty shell on a platform that we know.
         declared = declared if result.link else []
         guesses = {
@@ -142,13 +150,13 @@ def _read_page(result: Result, works: Sequence[Work], copy: tuple[str, str] | No
             for work, found in guesses.items()
         }
     # Without its digits, a page with a counter or a clock is the same page.
-    words = repr([re.sub(r"\d+", "", outline.letters), [work.title for work in works]])
+    words = repr([re.sub(r"\d+", "", outline.letters), sought])
     return Page(
         url=outline.url,
         declared=declared,
         guesses=guesses,
         fingerprint=hashlib.sha256(words.encode()).hexdigest()[:16],
-        leads_on=shows_title or len(outline.letters) < _TERSE,
+        leads_on=leads_on(outline, sought),
     )
 
 
