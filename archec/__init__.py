@@ -34,12 +34,14 @@ if TYPE_CHECKING:
     from archec.model.notices import Topic
     from archec.query.differences import Change
     from archec.query.doubts import Doubtful
+    from archec.query.failures import HostFailures
     from archec.query.manifest import RestoreSummary
     from archec.query.news import News
     from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
+    from archec.query.runs import RunInfo
     from archec.query.search import SearchHit
     from archec.query.snapshots import SnapshotCounts, SnapshotInfo
-    from archec.query.status import Coverage, HostFailures, RunInfo, Status
+    from archec.query.status import Coverage, Status
     from archec.recover.results import RecoverSummary
     from archec.replica_records import ReplicaStatus
     from archec.retract.results import Holdings, RetractSummary

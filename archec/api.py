@@ -19,12 +19,13 @@ from archec.gather.options import Options
 from archec.gather.summary import GatherSummary
 from archec.mirror.results import MirrorSummary
 from archec.progress import Progress
-from archec.query import differences, obis, restore, status
+from archec.query import differences, obis, restore, runs, status
 from archec.query.differences import Change
 from archec.query.manifest import RestoreSummary
 from archec.query.obis import FileInfo, HistoryEntry, TemplateInfo, Version
+from archec.query.runs import RunInfo
 from archec.query.snapshots import SnapshotInfo, list_snapshots
-from archec.query.status import RunInfo, Status
+from archec.query.status import Status
 from archec.recover.results import RecoverSummary
 from archec.retract.results import RetractSummary
 from archec.tists import Time
@@ -268,7 +269,7 @@ class Archive:
     def runs(self, limit: int = 0) -> list[RunInfo]:
         """The last `limit` runs, or all, oldest first."""
         with self._workspace.reading() as reader:
-            return status.runs(reader, limit)
+            return runs.runs(reader, limit)
 
     def withhold(self, id: str, reason: str, *, lift: bool = False) -> Withholding:
         """Keep a handle, series, archive or URL from being handed out; with `lift`, end that."""

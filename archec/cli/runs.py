@@ -9,7 +9,7 @@ import click
 from archec.cli import common, output
 
 if TYPE_CHECKING:
-    from archec.query.status import RunInfo
+    from archec.query.runs import RunInfo
 
 
 @click.command("runs")

@@ -55,7 +55,7 @@ def command(
 
     archec status --list failures --only RePEc:abc --csv > abc.csv
     """
-    from archec.query import doubts, yields
+    from archec.query import doubts, failures, source_problems, yields
     from archec.query import status as reports
     from archec.query.news import News, all_news
 
@@ -70,10 +70,10 @@ def command(
             return
         lists: dict[str, tuple[type, Any]] = {
             "archives": (reports.Coverage, reports.archives),
-            "hosts": (reports.HostFailures, lambda reader, _: reports.hosts(reader)),
-            "failures": (reports.DeadLink, reports.dead_links),
-            "only-here": (reports.OnlyHere, reports.only_here),
-            "problems": (reports.SourceProblem, reports.problems),
+            "hosts": (failures.HostFailures, lambda reader, _: failures.hosts(reader)),
+            "failures": (failures.DeadLink, failures.dead_links),
+            "only-here": (failures.OnlyHere, failures.only_here),
+            "problems": (source_problems.SourceProblem, source_problems.problems),
             "doubtful": (doubts.Doubtful, doubts.doubtful),
             "news": (News, lambda reader, _: all_news(reader)),
             "series": (yields.SeriesCoverage, yields.series),

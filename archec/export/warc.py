@@ -19,7 +19,8 @@ from archec.query.manifest import Manifest, RestoreSummary
 from archec.query.reader import Damaged, Reader
 from archec.query.redaction import Redaction, Redactor
 from archec.query.restore import whole_or_absent
-from archec.query.selection import FileItem, Selection, SourceItem, Work, selecting
+from archec.query.selection import Selection, SourceItem, Work, selecting
+from archec.query.standings import FileItem
 from archec.scratch import scratch
 
 

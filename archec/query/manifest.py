@@ -8,7 +8,8 @@ from typing import TextIO
 from archec import spreadsheets
 from archec.model.events import Capture
 from archec.progress import Progress
-from archec.query.selection import FileItem, Standing, Work
+from archec.query.selection import Work
+from archec.query.standings import FileItem, Standing
 
 COLUMNS = ("handle", "url", "status", "tist", "md5", "sha256", "file", "witness")
 MAX_ATTENTION = 100

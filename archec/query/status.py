@@ -1,49 +1,24 @@
-"""Reports on how much is held, and why the rest is not, for `status` and `runs`."""
+"""Sums up how much is held, of the whole archive and of each of RePEc's archives."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import chain
 
 from archec import tists
-from archec.batches import SIZE
-from archec.formats import garbling, redif
 from archec.index import tallies
-from archec.index.documents import Fobi, Holding, RunEntry
+from archec.index.documents import Holding
 from archec.index.gaps import all_gaps
-from archec.index.lookup import fobis_selected, handle_prefix
-from archec.model.events import Ending, Member
-from archec.model.outcomes import Effect
+from archec.index.lookup import handle_prefix
+from archec.query.failures import HostFailures, by_outcome, hosts
 from archec.query.news import News, latest, unresolved
-from archec.query.reader import Damaged, Reader
-from archec.query.selection import selecting
+from archec.query.reader import Reader
+from archec.query.runs import RunInfo, runs
 from archec.query.yields import PageHost, page_hosts
 from archec.replica_records import ReplicaStatus
-from archec.store import audit, disk
+from archec.store import audit
 
 TOP_HOSTS = 10
 TOP_WITNESSES = 100
-
-
-@dataclass(frozen=True)
-class RunInfo:
-    """One run of a command that wrote to the store."""
-
-    sequence: int
-    tist: int
-    command: str
-    ending: Ending | None
-    """None while the run lasts, or until the next writer finds that it crashed."""
-    ended: int | None
-    counts: dict[str, int]
-    attention: tuple[str, ...]
-    user: str = ""
-    """Who ran it, and on which machine. Format 1 did not record either."""
-    machine: str = ""
-    reasons: tuple[str, ...] = ()
-    """Those given for its decisions, such as a retraction or a withholding."""
-    retracted: bool = False
-    retracted_by: int | None = None
 
 
 @dataclass(frozen=True)
@@ -66,17 +41,6 @@ class Coverage:
         """The share of full texts that is held. A link's target counts in place of the link."""
         wanted = self.held + self.lost + self.page + self.missing + self.untried
         return (self.held + self.lost) / wanted if wanted else None
-
-
-@dataclass(frozen=True)
-class HostFailures:
-    """The URLs of one host whose last try did not get them."""
-
-    host: str
-    failing: int
-    reasons: dict[str, int]
-    last_report: str
-    """Why a run last left this host early, if one did."""
 
 
 @dataclass(frozen=True)
@@ -122,39 +86,6 @@ class Status:
     """How far each configured replica is behind."""
 
 
-@dataclass(frozen=True)
-class DeadLink:
-    """A URL whose last try did not get it."""
-
-    handles: str
-    url: str
-    outcome: str
-    reason: str
-    since: str
-    checked: str
-    held: bool
-
-
-@dataclass(frozen=True)
-class OnlyHere:
-    """A file that is held, and gone from its home."""
-
-    handles: str
-    url: str
-    lost: str
-    path: str
-
-
-@dataclass(frozen=True)
-class SourceProblem:
-    """Something in a source file that could not be read as it should."""
-
-    source: str
-    file: str
-    line: int
-    message: str
-
-
 def status(reader: Reader) -> Status:
     """Sum up the archive from its running counts, so that no collection is scanned."""
     index = reader.index
@@ -169,7 +100,7 @@ def status(reader: Reader) -> Status:
         template_versions=total.get("template_versions", 0),
         file_versions=total.get("file_versions", 0),
         bytes_held=total.get("bytes", 0),
-        failures=_reasons(total),
+        failures=by_outcome(total),
         hosts=tuple(hosts(reader, TOP_HOSTS)),
         last_run=next(iter(runs(reader, 1)), None),
         oldest_check=audit.oldest_check(reader.store),
@@ -192,20 +123,6 @@ def _witnesses(reader: Reader) -> dict[str, int]:
     return {tally.key: tally.counts["rescued"] for tally in best}
 
 
-def runs(reader: Reader, limit: int = 0) -> list[RunInfo]:
-    """List the last `limit` runs, or all, oldest first."""
-    index = reader.index
-    entries, retracted = index.last_runs(limit)[::-1], index.verdicts().runs
-    reasons: dict[int, dict[str, None]] = {}
-    first = entries[0].sequence if entries else 0
-    for decision in index.decisions.find({"run": {"$gte": first}}, [("_id", 1)]):
-        reasons.setdefault(decision.run, {})[decision.reason] = None
-    return [
-        _run_info(run, tuple(reasons.get(run.sequence, ())), retracted.get(run.sequence))
-        for run in entries
-    ]
-
-
 def coverage_from(archive: str, counts: Mapping[str, int]) -> Coverage:
     """Turn a tally's running counts into a record."""
     names = ("templates", "lost_templates", *Holding)
@@ -218,110 +135,3 @@ def archives(reader: Reader, only: Sequence[str] = ()) -> Iterator[Coverage]:
     for tally in chain.from_iterable(reader.index.tallies.scan(tallies.ARCHIVE + " ")):
         if any(tally.counts.values()) and tally.key.startswith(wanted):
             yield coverage_from(tally.key, tally.counts)
-
-
-def hosts(reader: Reader, limit: int = 0) -> list[HostFailures]:
-    """List the hosts with failing URLs, those with the most first."""
-    worst = reader.index.most_failing(tallies.HOST, limit)
-    left = reader.index.hosts.many(tally.key for tally in worst)
-    reports = {
-        host: f"{tists.show(entry.tist)}: {entry.left.reason}" for host, entry in left.items()
-    }
-    return [
-        HostFailures(
-            host=tally.key,
-            failing=tally.counts["failing"],
-            reasons=_reasons(tally.counts),
-            last_report=reports.get(tally.key, ""),
-        )
-        for tally in worst
-    ]
-
-
-def dead_links(reader: Reader, only: Sequence[str] = ()) -> Iterator[DeadLink]:
-    """List the URLs whose last try did not get them."""
-    index = reader.index
-    fobis = fobis_selected(index, only) if only else chain.from_iterable(index.fobis_failing())
-    for fobi in fobis:
-        if fobi.outcome and fobi.outcome.effect is not Effect.PRESENT:
-            yield DeadLink(
-                handles=" ".join(fobi.handles),
-                url=fobi.id,
-                outcome=fobi.outcome,
-                reason=fobi.reason,
-                since=tists.iso(fobi.absent_since or fobi.checked),
-                checked=tists.iso(fobi.checked),
-                held=bool(fobi.captures),
-            )
-
-
-def only_here(reader: Reader, only: Sequence[str] = ()) -> Iterator[OnlyHere]:
-    """List the files that are held, and gone from their home."""
-    for fobi in fobis_selected(reader.index, only) if only else _all_only_here(reader):
-        if fobi.holding is Holding.LOST:
-            yield OnlyHere(
-                handles=" ".join(fobi.handles),
-                url=fobi.id,
-                lost=tists.iso(fobi.lost[-1]),
-                path=fobi.versions[-1].path,
-            )
-
-
-def problems(reader: Reader, only: Sequence[str] = ()) -> Iterator[SourceProblem]:
-    """List the problems in the source files as they are now."""
-    with selecting(reader, None, only) as selection:
-        for items in selection.source_files():
-            found: dict[str, list[tuple[int, str]]] = {}
-            for remarks in reader.index.remarks_on([item.member.sha256 for item in items]):
-                lines = found.setdefault(remarks.sha256, [])
-                lines += [(problem.line, problem.message) for problem in remarks.problems]
-            for item in items:
-                noted = found.get(item.member.sha256, [])
-                for line, message in noted + _garbling(reader, item.member):
-                    yield SourceProblem(
-                        source=item.source, file=item.member.path, line=line, message=message
-                    )
-
-
-def _garbling(reader: Reader, member: Member) -> list[tuple[int, str]]:
-    """Look for garbled text in a source file. It is not journalled, since a setting can mend it."""
-    if not member.path.lower().endswith(redif.SUFFIXES):
-        return []
-    chunks = partial(disk.chunks, reader.store.locate(member.object))
-    try:
-        return [
-            (found.line, found.message) for found in garbling.problems(chunks, reader.encodings)
-        ]
-    except OSError:
-        return [(1, str(Damaged(member.object)))]
-
-
-def _all_only_here(reader: Reader) -> Iterator[Fobi]:
-    after = ""
-    while fobis := reader.index.fobis_only_here(after, SIZE):
-        yield from fobis
-        after = fobis[-1].id
-
-
-def _reasons(counts: Mapping[str, int]) -> dict[str, int]:
-    """Pick the failures out of a tally's counts, by outcome and the most frequent first."""
-    ranked = sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
-    start = tallies.OUTCOME
-    return {name.removeprefix(start): n for name, n in ranked if n and name.startswith(start)}
-
-
-def _run_info(run: RunEntry, reasons: tuple[str, ...], retracted_by: int | None) -> RunInfo:
-    return RunInfo(
-        sequence=run.sequence,
-        tist=run.tist,
-        command=run.command,
-        ending=run.ending,
-        ended=run.ended,
-        counts=run.counts,
-        attention=run.attention,
-        user=run.user,
-        machine=run.machine,
-        reasons=reasons,
-        retracted=bool(retracted_by),
-        retracted_by=retracted_by,
-    )

@@ -23,7 +23,8 @@ from archec.model.records import Refipo, archive_of
 from archec.progress import Progress
 from archec.query.manifest import MAX_ATTENTION, RestoreSummary
 from archec.query.reader import Damaged, Reader
-from archec.query.selection import Selection, Standing, selecting
+from archec.query.selection import Selection, selecting
+from archec.query.standings import Standing
 from archec.query.withheld import Withheld
 from archec.scratch import scratch
 from archec.store import chain

@@ -6,7 +6,7 @@ from archec.formats.bibliography import NOT_WORKS
 from archec.index.documents import Fobi, Tobi
 from archec.index.lookup import fobis_named_by
 from archec.query.obis import urls_in
-from archec.query.selection import Standing, standing
+from archec.query.standings import Standing, standing
 from archec.web.request import RequestContext
 
 _BEST_FIRST = (

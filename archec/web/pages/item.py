@@ -15,7 +15,7 @@ from archec.model.media import Media
 from archec.query.citations import Citer, format_named
 from archec.query.obis import template_version, urls_ever_named, urls_in
 from archec.query.reader import Damaged
-from archec.query.selection import Standing, standing
+from archec.query.standings import Standing, standing
 from archec.web.pages import citation_tags
 from archec.web.pages.browse import trail
 from archec.web.pages.timelines import Step, steps_of

@@ -7,6 +7,7 @@ from starlette.responses import Response
 from archec import tists
 from archec.index.documents import Fobi
 from archec.query import status as reports
+from archec.query.runs import runs
 from archec.units import DAY
 from archec.web.render import page
 from archec.web.request import ListRow, RequestContext
@@ -39,7 +40,7 @@ def staff(context: RequestContext) -> Response:
         "staff",
         status=status,
         growth=context.app.growth.get(reader.index),
-        runs=reports.runs(reader, LAST_RUNS)[::-1],
+        runs=runs(reader, LAST_RUNS)[::-1],
         audit_age=max(0, tists.now() - (status.oldest_check or 0)) // DAY,
     )
 
