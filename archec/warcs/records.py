@@ -49,6 +49,10 @@ class Block:
             return self.read(size)
         return self._counted(self._stream.readline(min(size, self.left)))
 
+    def readlines(self) -> bytes:
+        """The rest of a head, whose first line was read."""
+        return self._counted(self._stream.readlines(min(MAX_HEAD, self.left)))
+
     def unread(self, line: bytes) -> None:
         """Take back the first line, before any hasher is set."""
         self._unread = line
@@ -208,7 +212,7 @@ def _read_head(stream: Stream, record: Record, line: bytes) -> None:
         kind = "warcinfo" if url.startswith("filedesc:") else "response"
         fields = {"warc-type": kind, "warc-target-uri": url, "warc-date": date, "arc": "yes"}
     else:
-        headers = _parser.parse(Block(stream, MAX_HEAD), line).headers
+        headers = _parser.parse(io.BytesIO(stream.readlines(MAX_HEAD)), line).headers
         fields = {name.lower(): value for name, value in reversed(headers)}
         length = fields.get("content-length", "")
     if not re.fullmatch(r"[0-9]{1,15}", length):
@@ -222,18 +226,13 @@ def _read_head(stream: Stream, record: Record, line: bytes) -> None:
 
 def _read_answer(record: Record) -> None:
     """Read the final HTTP answer's head. FTP and HTTP/0.9 have none."""
-    block, size = record.block, 0
-    lines: list[bytes] = []
-    while record.status < 200 and size < MAX_HEAD:
+    block = record.block
+    while record.status < 200 and len(record.head) < MAX_HEAD:
         first = block.readline()
         if not (status := _STATUS.match(first)):
             block.unread(first)
             break
-        start = len(lines)
-        lines.append(first)
-        while lines[-1].strip(b"\r\n") and size < MAX_HEAD:
-            lines.append(block.readline())
-            size += len(lines[-1])
+        head = first + block.readlines()
         record.status = int(status[1])
-        record.headers = _parser.parse(io.BytesIO(b"".join(lines[start:]))).headers
-    record.head = b"".join(lines)
+        record.headers = _parser.parse(io.BytesIO(head)).headers
+        record.head += head

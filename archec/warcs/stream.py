@@ -5,6 +5,7 @@ damage. This one ignores where members end, says when it meets damage, and can g
 """
 
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from typing import IO, Any, NamedTuple
@@ -16,6 +17,7 @@ GZIP = b"\x1f\x8b\x08"
 _CHUNK = 2**16
 _PIECE = 2**20
 _CAREFUL_STEP = 8
+_BLANK_LINE = re.compile(rb"\n\r*\n")
 
 
 class Position(NamedTuple):
@@ -79,6 +81,21 @@ class Stream:
             if end:
                 break
         return line
+
+    def readlines(self, size: int) -> bytes:
+        """The lines up to and with the next blank one, or their first `size` bytes."""
+        start = self._used
+        # Nearly always they are at hand, and so is the end of the line before them.
+        if start and (blank := _BLANK_LINE.search(self._data, start - 1, start + size)):
+            self._used = blank.end()
+            return self._data[start : self._used]
+        lines = []
+        while line := self.readline(size):
+            lines.append(line)
+            size -= len(line)
+            if not line.strip(b"\r\n"):
+                break
+        return b"".join(lines)
 
     def skip(self, size: int) -> int:
         """Pass over `size` bytes, and return how many of them the file lacks."""
