@@ -43,7 +43,9 @@ def is_plainly_normal(url: str) -> bool:
 
 
 def host_of(url: str) -> str:
-    """Get the host of a URL in normal form, without its port or a final dot."""
+    """Get the host of a URL in normal form, without its port or a final dot. A URN has none."""
+    if url.startswith("urn:"):
+        return ""
     host = url.split("/", 3)[2].rpartition("@")[2]
     return host[: host.index("]") + 1] if host[0] == "[" else host.partition(":")[0].rstrip(".")
 

@@ -86,10 +86,10 @@ def _shares(document: Document) -> Iterator[tuple[str, str, str, int]]:
         yield ARCHIVE, document.archive, document.holding, 1
         for series in set(map(series_of, document.handles)) - {""}:
             yield SERIES, series, document.holding, 1
-        if document.holding is Holding.PAGE:
-            yield PAGE_HOST, page_host(document), WITHOUT_PAPER, 1
-        elif document.holding is Holding.LINKED:
-            yield PAGE_HOST, page_host(document), WITH_PAPER, 1
+        # A page that was deposited for a handle has no host.
+        if document.holding in (Holding.PAGE, Holding.LINKED) and (host := page_host(document)):
+            name = WITHOUT_PAPER if document.holding is Holding.PAGE else WITH_PAPER
+            yield PAGE_HOST, host, name, 1
         if document.captures:
             yield TOTAL, "", "file_versions", len(document.tists)
             yield TOTAL, "", "untexted", document.untexted

@@ -52,6 +52,13 @@ def test_a_copy_for_a_handle_displaces_neither_a_live_file_nor_a_landing_page(pa
     assert [row["witness"] for row in past.manifest()] == ["", "The author"] * 2
 
 
+def test_a_paper_that_is_a_web_page_can_be_handed_in_for_its_handle(past):
+    past.name(None, title=TITLE)
+    essay = f'<html><h1>{TITLE}</h1>{"<p>A sentence of it." * 50}<a href="a.pdf">PDF</a>'.encode()
+    summary = past.folder.archive.deposit(past.file("a.html", essay), HANDLE, "The author")
+    assert not summary.attention and [row["data"] for row in past.manifest()] == [essay]
+
+
 def test_a_file_without_the_title_is_taken_with_a_warning(past):
     past.name(URL, title=TITLE)
     file = past.file("a.pdf", pdf("Herring Fisheries and the Business Cycle\nBo Other"))
