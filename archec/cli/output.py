@@ -50,12 +50,18 @@ def say_json_list(items: Iterable[object], end: str = "\n") -> None:
 def say_table(rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns, with numbers to the right. Nothing is cut off."""
     table = list(rows)
-    cells = [[f"{c:,}" if type(c) is int else plain(str(c)) for c in row] for row in table]
+    cells = [[_cell(value) for value in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     numeric = [any(type(c) is int for c in column) for column in zip(*table, strict=True)]
     for row in cells:
         columns = zip(row, widths, numeric, strict=True)
         say("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in columns).rstrip())
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return ""
+    return f"{value:,}" if type(value) is int else plain(str(value))
 
 
 def say_facts(facts: Iterable[tuple[str, object]]) -> None:

@@ -95,3 +95,9 @@ def test_the_log_has_what_a_mirror_needs_a_person_for(folder, server):
     folder.configure('log_file = "archec.log"', source)
     said = folder.run("mirror", "--quiet", code=3).stderr
     assert said in (folder.root / "archec.log").read_text()
+
+
+def test_a_series_without_files_has_a_blank_share(folder):
+    folder.load("2005-01-13", {"abc/1.rdf": paper(1)})
+    heading, row = folder.run("status", "--list", "series").stdout.splitlines()
+    assert heading.split()[-1] == "share" and len(row.split()) == len(heading.split()) - 1

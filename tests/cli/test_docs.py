@@ -93,3 +93,13 @@ def test_every_event_and_every_method_is_described():
     assert [tag for tag in tags if f"| `{tag}` |" not in store] == []
     methods = [name for name in vars(archec.Archive) if name[0] != "_" and name != "close"]
     assert [name for name in methods if f"`{name}(" not in api] == []
+
+
+def test_every_column_that_a_command_prints_is_explained(copy):
+    manual = (PROJECT / "docs" / "output.md").read_text("utf-8")
+    lists = run(["status"], copy).rpartition("--list ")[2].split()[0].split("|")
+    run(["withhold", "RePEc:dem:wpaper:1901", "--reason", "Asked"], copy)
+    tables = [["status", "--list", name, "--csv"] for name in lists]
+    for command in (*tables, ["runs"], ["snapshots"], ["withhold", "--list"]):
+        columns = re.findall(r"\w+", run(command, copy).splitlines()[0])
+        assert columns and [name for name in columns if f"`{name}`" not in manual] == [], command

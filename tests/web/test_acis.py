@@ -24,7 +24,7 @@ def site(folder, server):
         server[f"/{path}"] = text
     server["/abc/"] = nginx("/abc/", ["abcarch.rdf", "abcseri.rdf", "wpaper/"])
     source = f'[[sources]]\nname = "repec"\nkind = "guildford"\nurl = "{server.url("/abc/")}"\n'
-    folder.configure(tables=source)
+    folder.configure(top='contact = "staff@example.org"', tables=source)
     folder.load("2020-01-01", archive("abc", server.url("/abc/")))
     server["/abc/wpaper/new.rdf"] = paper("new", server.url("/new.pdf"), title="Novelty")
     server["/new.pdf"] = pdf("New")
