@@ -25,7 +25,7 @@ class Plan:
 
 def plan(store: Store, replica: Store, inventory: Inventory, progress: Progress) -> Plan:
     """Check the journals that the replica lacks, and list their files in `inventory`."""
-    known_seals = audit.read_head(store).known_seals
+    known_seals = audit.known_seals(store)
     ours, last = store.journals(), _newest(replica)
     have = last.sequence if last else 0
     new = [journal for journal in ours if journal.sequence > have]

@@ -34,10 +34,12 @@ def catch_up_and_check(connection: Connection, progress: Progress) -> list[str]:
 def _refuse_if_the_end_is_lost(store: Store) -> None:
     """A new run would take a lost one's number, and part this store from its replicas for good."""
     newest = next((journal.sequence for journal in reversed(store.journals())), 0)
-    if (known := audit.read_head(store).sequence) > newest:
-        raise StoreError(
-            f"an audit saw journal {known}, which {store.journal_folder} lacks. {_advice(store)}"
-        )
+    for known in audit.known_seals(store):
+        if known.sequence > newest:
+            raise StoreError(
+                f"{known.who} knows journal {known.sequence}, which {store.journal_folder} lacks. "
+                f"{_advice(store)}"
+            )
 
 
 def _refuse_if_runs_were_skipped(store: Store, index: Index) -> None:

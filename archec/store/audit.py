@@ -24,6 +24,8 @@ DAMAGE = "damage.jsonl"
 """The known `Damage`, for the next gathering to heal."""
 JOURNALS = "journals.jsonl"
 """A `JournalSummary` of each sound journal, so that a slice need not read them all."""
+NEWEST = "newest.json"
+"""The seal of the last run. No later journal names it, so nothing else would show its loss."""
 WANTED = "wanted.json"
 """In a replica, the paths that could not be copied because they were damaged."""
 
@@ -97,6 +99,19 @@ class JournalSummary(msgspec.Struct, frozen=True, omit_defaults=True):
 def read_head(store: Store) -> Head:
     head = _read(store.audit / CHECKS, Head, 0) or Head()
     return head if head.crc is None or head == head.with_crc() else Head()
+
+
+def note_newest(store: Store, sequence: int, seal: str) -> None:
+    """Remember a run that was just sealed. The run stands even if this cannot be written."""
+    with suppress(OSError):
+        _write_list(store.audit / NEWEST, [KnownSeal(f"audit/{NEWEST}", sequence, seal)])
+
+
+def known_seals(store: Store) -> list[KnownSeal]:
+    """List the seals that these records remember: the last audit's, and a vanished last run's."""
+    known, noted = read_head(store).known_seals, _read_list(store.audit / NEWEST, list[KnownSeal])
+    newest = max([0, *(j.sequence for j in store.journals()), *(k.sequence for k in known)])
+    return known + [seal for seal in noted or () if seal.sequence > newest]
 
 
 def read_checks(store: Store) -> Checks:

@@ -26,6 +26,10 @@ class Draft(Store):
     def journal_folder(self) -> Path:
         return self.folder / "journal"
 
+    @property
+    def audit(self) -> Path:
+        return self.folder / "audit"
+
     def extend(self, journals: Sequence[Journal]) -> None:
         """Add sound journals of the real store."""
         for journal in journals:

@@ -17,7 +17,7 @@ from isal import igzip
 from archec import paths, tists
 from archec.errors import StoreError
 from archec.model.events import FORMAT, AnyEvent, Ending, Kept, Opened, Sealed, Symlinked
-from archec.store import disk, spares
+from archec.store import audit, disk, spares
 from archec.store.journal import MAX_LINE, DamagedJournal, Journal
 from archec.store.object_batch import INTENT, Staging
 from archec.store.store import Store
@@ -100,7 +100,7 @@ class Run:
 
     def seal(self, ending: Ending, counts: Mapping[str, int], attention: Sequence[str]) -> None:
         self.commit()
-        _seal(self._store, self._journal, self._digest.hexdigest(), ending, counts, attention)
+        _seal(self._store, self._journal, self._digest, ending, counts, attention)
 
     def _write(self, lines: bytes) -> None:
         if len(lines) > MAX_LINE and max(map(len, io.BytesIO(lines))) > MAX_LINE:
@@ -214,9 +214,9 @@ def _close(store: Store, journal: Journal, ending: Ending, attention: Sequence[s
     clear_tmp(store)
     _cut(store, journal, length)
     if sealed:
-        _pack(store, journal)
+        _pack(store, journal, digest.hexdigest())
     else:
-        _seal(store, journal, digest.hexdigest(), ending, {}, attention)
+        _seal(store, journal, digest, ending, {}, attention)
 
 
 def _cut(store: Store, journal: Journal, length: int) -> None:
@@ -233,18 +233,21 @@ def _cut(store: Store, journal: Journal, length: int) -> None:
 def _seal(
     store: Store,
     journal: Journal,
-    sha256: str,
+    digest: "hashlib._Hash",
     ending: Ending,
     counts: Mapping[str, int],
     attention: Sequence[str],
 ) -> None:
     # Messages may quote a file name that is not UTF-8.
     messages = tuple(m.encode(errors="backslashreplace").decode() for m in attention)
-    _append(journal, _encode([Sealed(ending, tists.now(), dict(counts), sha256, messages)]))
-    _pack(store, journal)
+    line = _encode([Sealed(ending, tists.now(), dict(counts), digest.hexdigest(), messages)])
+    _append(journal, line)
+    whole = digest.copy()
+    whole.update(line)
+    _pack(store, journal, whole.hexdigest())
 
 
-def _pack(store: Store, journal: Journal) -> None:
+def _pack(store: Store, journal: Journal, seal: str) -> None:
     """Replace a sealed journal's plain file with the compressed one and its spare."""
     temporary = store.tmp / journal.gzipped.name
     pack(journal.plain, temporary)
@@ -253,6 +256,7 @@ def _pack(store: Store, journal: Journal) -> None:
     spares.publish(journal)
     journal.plain.unlink()
     (store.tmp / INTENT).unlink(missing_ok=True)
+    audit.note_newest(store, journal.sequence, seal)
 
 
 def _append(journal: Journal, lines: bytes) -> None:

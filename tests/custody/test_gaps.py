@@ -75,8 +75,19 @@ def test_a_writer_whose_index_has_the_lost_run_goes_on_and_asks_for_a_person(hel
 def test_a_writer_never_takes_a_lost_runs_number(held):
     held.archive.verify()
     lose(held.store, 3)
-    with pytest.raises(StoreError, match="an audit saw journal 3"):
+    with pytest.raises(StoreError, match=r"checks\.jsonl knows journal 3"):
         held.load("2007-01-01", {"abc/7.rdf": paper(7)})
+
+
+def test_the_last_journal_is_missed_with_neither_an_index_nor_an_audit(folder, database):
+    for number, day in enumerate(("2005-01-01", "2006-01-01")):
+        folder.load(day, {f"abc/{number}.rdf": paper(number)})
+    files = shape(folder.store)
+    lose(folder.store, 2)
+    forget(database)
+    with pytest.raises(StoreError, match="knows journal 2"):
+        folder.load("2007-01-01", {"abc/7.rdf": paper(7)})
+    assert repair(folder).gaps == (2,) and shape(folder.store) == files
 
 
 @pytest.mark.parametrize("sequence", [2, 3])

@@ -158,6 +158,7 @@ def test_a_lost_run_comes_back_with_its_files_although_nothing_remembers_it(held
     expected = shape(held.store)
     shutil.rmtree(stored(held.store, "/3.pdf").parent)
     lose(held.store, 3)
+    shutil.rmtree(held.store / "audit")
     assert not held.archive.verify(repair_from=replica).problems
     assert shape(held.store) == expected
 
@@ -166,6 +167,7 @@ def test_a_run_made_after_a_loss_is_never_replaced_by_the_lost_one(
     held, replica, clock, reused_collections
 ):
     lose(held.store, 3)
+    shutil.rmtree(held.store / "audit")
     clock("2040")
     held.load("2007-01-01", {"abc/7.rdf": paper(7)})
     before = shape(held.store), unpacked(held.store)

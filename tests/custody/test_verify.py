@@ -2,6 +2,7 @@ import gzip
 import hashlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -115,6 +116,7 @@ def test_harm_to_the_newest_journal_is_found_by_any_witness(
 ):
     last = journal(held.store, 3)
     seal = hashlib.sha256(gzip.decompress(last.read_bytes())).hexdigest()
+    (held.store / "audit/newest.json").unlink()  # Each witness must do alone.
     {"audit": held.archive.verify, "index": held.archive.status, "seal": str}[witness]()
     if harm == "forged":
         in_both_copies(last, lambda j: edit(j, b'"not-modified"', b'"timeout"', reseal=True))
@@ -182,7 +184,7 @@ def test_an_audit_is_logged_and_changes_nothing_else(held):
 
 
 def test_a_copy_whose_log_cannot_be_written_is_still_checked(held):
-    (held.store / "audit").rmdir()
+    shutil.rmtree(held.store / "audit")
     (held.store / "audit").symlink_to("nowhere")
     assert assert_clean(held.archive).log is None
 

@@ -66,7 +66,7 @@ def verify(
         open_repairer(workspace, store, repair_from, inventory, log) as repairer,
     ):
         head, index = records.read_head(store), IndexAudit(workspace, store)
-        known_seals = head.known_seals + index.known_seals(after=head.sequence)
+        known_seals = records.known_seals(store) + index.known_seals(after=head.sequence)
         reader = JournalReader(store, inventory, watched)
         if repairer:
             spares.add_missing(store, progress)

@@ -98,7 +98,7 @@ class _Upload:
         links = [self.inventory.read(self.store, journal, self.progress) for journal in later]
         if self.newest:
             self._refuse_unless_start(self.newest, links)
-        self.broken = breaks(links, audit.read_head(self.store).known_seals, first=have + 1)
+        self.broken = breaks(links, audit.known_seals(self.store), first=have + 1)
         end = min((broken.sequence for broken in self.broken), default=have + len(links) + 1)
         sound = [link for link in links if link.journal.packed and link.sequence < end]
         for link in links[len(sound) :]:

@@ -19,7 +19,7 @@ from archec.runs.report import Report
 from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.store import audit, disk
-from archec.store.chain import REPAIR, STAND_IN
+from archec.store.chain import REPAIR, STAND_IN, KnownSeal
 from archec.store.draft import Draft, drafting, publish
 from archec.store.run import Place, Run, clear_tmp, next_place, recover
 from archec.store.store import Store
@@ -37,7 +37,7 @@ def make_stand_ins(
     """
     store = Store.open(workspace.config.store)
     with scratch(SCHEMA) as db, workspace.connected(store) as connection:
-        journals = store.journals()
+        journals, known = store.journals(), audit.known_seals(store)
         if journals and journals[-1].sequence not in lost:
             recover(store)
         # What a repair that broke off left there would pass for an account of the stray files.
@@ -47,7 +47,7 @@ def make_stand_ins(
         starts = {run.sequence: run.tist for run in connection.index.runs.many(_ids(lost)).values()}
         runs = leftovers.share_out(lost, starts | {j.sequence: j.tist for j in journals})
         gaps = _write_all(workspace, connection, leftovers, runs)
-        _record(store, gaps, retracted=connection.index.verdicts().runs)
+        _record(store, gaps, known, retracted=connection.index.verdicts().runs)
     workspace.reindex()
     return {gap.sequence: _in_words(gap) for gap in gaps}
 
@@ -150,12 +150,15 @@ def _decisions(index: Index, run: LostRun) -> list[Decision]:
     return [*(entry.decision for entry in withholdings), *(entry.decision for entry in encodings)]
 
 
-def _record(store: Store, gaps: Sequence[Gap], retracted: Collection[int]) -> None:
+def _record(
+    store: Store, gaps: Sequence[Gap], known: Sequence[KnownSeal], retracted: Collection[int]
+) -> None:
     """Add a run that names each stand-in's hash, so that none can be swapped unnoticed."""
-    place, head = next_place(store, retracted), audit.read_head(store)
-    if head.seal and head.sequence == place.sequence - 1:
-        # If that is a lost journal's hash, a replica that has the journal still fits our chain.
-        place = replace_fields(place, previous=head.seal)
+    place = next_place(store, retracted)
+    for seal in known:
+        if seal.sequence == place.sequence - 1:
+            # If that is a lost journal's hash, a replica that has the journal still fits our chain.
+            place = replace_fields(place, previous=seal.sha256)
     run = Run(store, REPAIR, place)
     for gap in gaps:
         run.record(gap)
