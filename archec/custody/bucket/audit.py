@@ -5,6 +5,7 @@ fresh copies of that.
 """
 
 import hashlib
+import shlex
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -28,6 +29,7 @@ from archec.units import show_count
 
 MAX_FINDINGS = 1000
 
+_WRONG_HASH = "its bytes do not have that hash"
 _RUNS = "runs"
 """A journal with all its copies is one part, under this made-up folder."""
 
@@ -91,16 +93,21 @@ class _Audit:
             return lambda: self._check_journal(self._bucket.journals[int(name)])
         if folder == "packs":
             members = self._catalogue.members_of(part.key)
-            unsound = self._pool.submit(self._unsound_members, part.key, members)
-            return lambda: self._note_pack(part, len(members), unsound.result())
+            verdict = self._pool.submit(self._judge_pack, part.key, members)
+            return lambda: self._note_pack(part, len(members), *verdict.result())
         copies = self._pool.submit(self._judge_copies, keys.hash_in(part.key))
         return lambda: self._note_object(part, copies.result())
 
-    def _unsound_members(self, key: str, members: list[packs.Member]) -> list[packs.Member]:
+    def _judge_pack(self, key: str, members: list[packs.Member]) -> tuple[bool, list[packs.Member]]:
+        """Say whether a pack has the hash in its key, and list its unsound files."""
         pack = self._bucket.client.read(key, packs.MAX_SIZE)
-        return [member for member in members if not member.is_sound_in(pack)]
+        is_sound = hashlib.sha256(pack).hexdigest() == keys.hash_in(key)
+        return is_sound, [member for member in members if not member.is_sound_in(pack)]
 
-    def _note_pack(self, part: Part, count: int, unsound: list[packs.Member]) -> None:
+    def _note_pack(
+        self, part: Part, count: int, is_sound: bool, unsound: list[packs.Member]
+    ) -> None:
+        self._catalogue.set_damaged(part.key, not is_sound)
         self._catalogue.lose_members(part.key, unsound, Fault.DAMAGED)
         self._files += count
         self._bytes += part.size
@@ -125,7 +132,7 @@ class _Audit:
             self._catalogue.stop_lacking(sha256)
         else:
             fault = Fault.DAMAGED if verdicts else Fault.MISSING
-            detail = "its bytes do not have that hash" if verdicts else "a journal names it"
+            detail = _WRONG_HASH if verdicts else "a journal names it"
             self._catalogue.lack(sha256, Finding(fault=fault, path=part.key, detail=detail))
         self._files += 1
         self._bytes += part.size * len(verdicts)
@@ -157,11 +164,16 @@ class _Audit:
     def summary(self, seals: Sequence[str]) -> VerifySummary:
         catalogue, journals = self._catalogue, self._bucket.journals
         of_chain = self._chain_findings(seals)
-        problems = len(of_chain) + catalogue.count_lacking()
+        of_packs = [
+            Finding(fault=Fault.DAMAGED, path=pack, detail=_WRONG_HASH)
+            for pack in catalogue.in_damaged_packs()
+        ]
+        problems = len(of_chain) + len(of_packs) + catalogue.count_lacking()
         waiting = catalogue.count_due(self._turn)
+        address = shlex.quote(str(self._bucket.address))
         advice = (
             f"{show_count(problems, 'problem')} in the bucket. In the store's working folder, run "
-            f"`archec replicate {self._bucket.address}`, which adds fresh copies."
+            f"`archec replicate {address}`, which adds fresh copies."
         )
         return VerifySummary(
             journals=self._journals,
@@ -174,7 +186,7 @@ class _Audit:
             oldest_check=catalogue.oldest_check(),
             problems=problems,
             repaired=0,
-            findings=tuple([*of_chain, *catalogue.lacking(MAX_FINDINGS)][:MAX_FINDINGS]),
+            findings=tuple([*of_chain, *of_packs, *catalogue.lacking(MAX_FINDINGS)][:MAX_FINDINGS]),
             log=None,
             attention=(advice,) if problems else (),
         )

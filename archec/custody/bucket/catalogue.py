@@ -103,6 +103,19 @@ class Catalogue:
     def damaged_keys(self) -> frozenset[str]:
         return frozenset(key for (key,) in self._db.execute("SELECT key FROM damaged"))
 
+    def in_damaged_packs(self) -> dict[str, list[Member]]:
+        """List, by pack, the files that are thought sound but lie only in damaged packs."""
+        damaged = self.damaged_keys()
+        found = {
+            pack: [
+                member
+                for member in self.members_of(pack)
+                if all(key in damaged for key, _ in self.copies_of(member.sha256))
+            ]
+            for pack in sorted(damaged)
+        }
+        return {pack: members for pack, members in found.items() if members}
+
     def set_damaged(self, key: str, damaged: bool) -> None:
         change = (
             "REPLACE INTO damaged VALUES (?)" if damaged else "DELETE FROM damaged WHERE key = ?"

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 from functools import partial
@@ -13,6 +13,7 @@ from archec.custody.audit.inventory import Inventory, Name
 from archec.custody.bucket import keys, packs
 from archec.custody.bucket.client import THREADS
 from archec.custody.bucket.contents import Bucket, never_copied
+from archec.custody.results import Fault
 from archec.errors import StoreError
 from archec.store import disk, intake
 from archec.store.store import Store
@@ -48,6 +49,16 @@ class Sender:
             self._submit(partial(self._put_object, name, own), partial(self._object_done, name))
         elif not self._catalogue.is_packed(name.sha256):
             self._add_to_pack(name)
+
+    def repack(self, key: str, members: Sequence[packs.Member]) -> None:
+        """Copy a damaged pack's sound files into a fresh one. Any other is noted as lacking."""
+        data = self._bucket.client.read(key, packs.MAX_SIZE)
+        for member in members:
+            if member.is_sound_in(data):
+                self._pack.add(member.sha256, member.within(data))
+            else:
+                self._catalogue.lose_members(key, [member], Fault.DAMAGED)
+        self.flush()
 
     def flush(self) -> None:
         """Wait until all that was sent has arrived."""

@@ -75,6 +75,9 @@ class _Upload:
         bucket.read_packs(self.progress)
         bucket.read_wanted()
         self._add_missing_lists()
+        for key, members in bucket.catalogue.in_damaged_packs().items():
+            self.sender.repack(key, members)
+            self.progress.advance(0)
         links = [*self._earlier_links_to_renew(), *later]
         # A file that is lacking may be of any run, and only the journals say where it lies.
         is_lacking_files = bool(bucket.catalogue.count_lacking())

@@ -8,6 +8,7 @@ from tests.support.stores import assert_clean, flip_bit, shape, stored
 
 HARMS = {
     "a packed file rots": lambda v: v.flip_bit(v.keys("packs")[0], at=520),
+    "a pack rots between its files": lambda v: v.flip_bit(v.keys("packs")[0], at=110),
     "a pack is cut": lambda v: v.s3.put(key := v.keys("packs")[0], v.read(key)[:100]),
     "a pack is gone": lambda v: v.s3.delete(v.keys("packs")[0]),
     "a large file rots": lambda v: v.flip_bit(v.keys("objects")[0]),
