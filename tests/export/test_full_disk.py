@@ -1,10 +1,12 @@
 """A restore or an export that cannot write leaves no cut file and no manifest."""
 
+import errno
 import random
 import resource
 
 import pytest
 
+from archec import ArchecError
 from tests.support.folder import paper, read_tree
 
 LIMIT = 300_000
@@ -28,3 +30,15 @@ def test_a_failed_write_leaves_only_whole_files(folder, reused_collections, larg
         said = folder.run(*command, dest, code=1, preexec_fn=limit).stderr
         assert "File too large" in said and "incomplete" in said
         assert set(read_tree(dest).values()) <= set(files.values())
+
+
+@pytest.mark.parametrize("breaks_in", ["parquet.convert", "dictionary.data_package"])
+def test_tables_that_break_off_leave_nothing(folder, reused_collections, monkeypatch, breaks_in):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    folder.load("2005-01-01", {"abc/1.rdf": paper(1)})
+    monkeypatch.setattr(f"archec.export.tables.{breaks_in}", full_disk)
+    with pytest.raises(ArchecError, match="No space left"):
+        folder.archive.export(folder.root / "out", format="parquet")
+    assert not read_tree(folder.root / "out")

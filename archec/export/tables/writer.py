@@ -3,9 +3,9 @@
 import codecs
 import sqlite3
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import msgspec
@@ -40,6 +40,7 @@ WORTH_WORKERS = 20_000
 """Fewer templates are done sooner than a worker process starts."""
 _BATCHES_AHEAD = 2
 """For each worker."""
+_README, _DATA_PACKAGE = "README.md", "datapackage.json"
 _NO_REFIPO = Refipo(url="")
 
 
@@ -60,22 +61,22 @@ def write_tables(
         selecting(reader, at, only, include_withheld) as selection,
         scratch(_SCHEMA) as db,
         ThreadPoolExecutor(1) as background,
+        _all_or_nothing(dest),
     ):
-        dest.mkdir(parents=True, exist_ok=True)
         seal = background.submit(_seal, reader.store)
         progress.stage("Writing tables")
         with ExitStack() as stack:
             writer = _Writer(reader, selection, dest, format == "csv", workers, db, stack, progress)
             writer.write_all()
-    about = dictionary.Provenance(
-        store=reader.store.id,
-        snapshot=selection.moment.snapshot,
-        seal=seal.result(),
-        only=only,
-        format=format,
-        rows={table.name: writer.counts[table.name] for table in TABLES},
-    )
-    _finish(dest, about, progress)
+        about = dictionary.Provenance(
+            store=reader.store.id,
+            snapshot=selection.moment.snapshot,
+            seal=seal.result(),
+            only=only,
+            format=format,
+            rows={table.name: writer.counts[table.name] for table in TABLES},
+        )
+        _finish(dest, about, progress)
     return RestoreSummary(
         snapshot=about.snapshot,
         source_files=0,
@@ -92,8 +93,23 @@ def write_tables(
     )
 
 
+@contextmanager
+def _all_or_nothing(dest: Path) -> Iterator[None]:
+    """Make the folder, and take our files out of it again if the export breaks off."""
+    dest.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        endings = ("open", "parquet.open", "parquet", "csv")
+        tables = (f"{table.name}.{ending}" for table in TABLES for ending in endings)
+        for name in (_README, _DATA_PACKAGE, *tables):
+            with suppress(OSError):
+                (dest / name).unlink()
+        raise
+
+
 def _finish(dest: Path, about: dictionary.Provenance, progress: Progress) -> None:
-    """Give the tables their names. Until now none had, so an export that broke off has no table."""
+    """Give the tables their names. Until now none had, so even a killed export has no table."""
     if about.format == "parquet":
         progress.stage("Converting to Parquet")
         for table in TABLES:
@@ -102,8 +118,8 @@ def _finish(dest: Path, about: dictionary.Provenance, progress: Progress) -> Non
             converted.replace(dest / f"{table.name}.open")
     for table in TABLES:
         (dest / f"{table.name}.open").rename(dest / f"{table.name}.{about.format}")
-    (dest / "README.md").write_text(dictionary.readme(about), "utf-8", "replace")
-    (dest / "datapackage.json").write_text(dictionary.data_package(about), "utf-8")
+    (dest / _README).write_text(dictionary.readme(about), "utf-8", "replace")
+    (dest / _DATA_PACKAGE).write_text(dictionary.data_package(about), "utf-8")
 
 
 def _seal(store: Store) -> str:
