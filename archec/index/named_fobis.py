@@ -74,8 +74,22 @@ class Shelf:
         if span:
             self.named.keep_former(self.index.former, span)
         self.named.write(tallies)
+        self._use_again(filter(None, map(self.named.get, self.dormant.before)), tallies)
         self.index.dormant.delete([url for url in self.dormant.before if not self.dormant.get(url)])
         return tallies
+
+    def _use_again(self, woken: Iterable[Fobi], tallies: Tallies) -> None:
+        """Count as held again the stored bytes of the URLs that were dormant."""
+        objects = Edits(self.index.objects, (h for fobi in woken for h in stored_hashes(fobi)))
+        for held in objects.before.values():
+            objects.put(replace(held, unused=False))
+        objects.write(tallies)
+
+
+def stored_hashes(fobi: Fobi) -> list[str]:
+    """List the SHA-256 of every stored file that a URL's document names."""
+    files = (*fobi.ours.versions, *fobi.testimonies, fobi.suspect)
+    return [file.sha256 for file in files if file]
 
 
 def restate(shelf: Shelf, events: Sequence[Restated]) -> None:

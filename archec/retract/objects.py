@@ -4,9 +4,11 @@ They stay on disk, and are audited and replicated like all others.
 """
 
 from collections.abc import Collection, Iterator
+from itertools import chain
 
 from archec.batches import batched
 from archec.index.index import Index
+from archec.index.named_fobis import stored_hashes
 from archec.model.events import Kept, Listed, Unused
 from archec.runs.writer import Writer
 from archec.scratch import scratch
@@ -22,7 +24,8 @@ def settle(
 ) -> None:
     """Look at all that `doubted_runs` stored or took out, and journal what is used no more.
 
-    What the `returned_runs` stored is used again, unless it is among the `restamped` hashes.
+    What the `returned_runs` stored is used again, unless it is among the `restamped` hashes, or
+    belongs only to URLs that no snapshot names any more.
     """
     index = writer.index
     writer.report.progress.stage("Counting what is still held")
@@ -30,7 +33,10 @@ def settle(
         for runs, used in ((doubted_runs, False), (returned_runs, True)):
             rows = ((sha256, used) for sha256 in _hashes_in(writer, runs, listed=not used))
             db.executemany("INSERT OR REPLACE INTO doubted VALUES (?, ?)", rows)
-        db.executemany("INSERT OR REPLACE INTO doubted VALUES (?, 0)", zip(restamped))
+        dormant = (h for fobis in index.dormant.scan() for f in fobis for h in stored_hashes(f))
+        db.executemany(
+            "INSERT OR REPLACE INTO doubted VALUES (?, 0)", zip(chain(restamped, dormant))
+        )
         # What an earlier retraction found restamped may be a version again.
         unused = index.objects.ids({"unused": True})
         db.executemany("INSERT OR IGNORE INTO doubted VALUES (?, 0)", zip(unused))
@@ -64,7 +70,4 @@ def _hashes_in_use(index: Index) -> Iterator[str]:
     for files in index.files.scan():
         yield from (m.sha256 for file in files for s in file.sightings for m in s.members)
     for fobis in index.fobis.scan(where={"holding": {"$ne": "untried"}}):
-        for fobi in fobis:
-            yield from (capture.sha256 for capture in (*fobi.ours.captures, *fobi.testimonies))
-            if fobi.suspect:
-                yield fobi.suspect.sha256
+        yield from (sha256 for fobi in fobis for sha256 in stored_hashes(fobi))

@@ -114,9 +114,12 @@ def test_files_that_only_a_retracted_snapshot_named_come_back_with_it(folder, se
     tarball = folder.tarball("2020-01-01", {"abc/1.rdf": paper(1, server.url("/page"))})
     clock("2021-01-01")
     folder.load("2005-01-01", {"abc/2.rdf": paper(2)})
+    without = folder.archive.status().bytes_held
     folder.archive.gather(tarball, date="2010-01-01", text=False)
+    held = folder.archive.status().bytes_held
     folder.archive.retract(snapshot="2010", reason="mistyped")
     assert not list(folder.index.database["mo"].find())
+    assert folder.archive.status().bytes_held == without
     with pytest.raises(NotFoundError):
         folder.archive.show(url)
     clock("2022-01-01")
@@ -125,7 +128,7 @@ def test_files_that_only_a_retracted_snapshot_named_come_back_with_it(folder, se
         [("2021", "appeared")],
         (ONE,),
     )
-    assert folder.archive.status().coverage.held == 1
+    assert (folder.archive.status().coverage.held, folder.archive.status().bytes_held) == (1, held)
     assert_clean(folder.archive)
 
 
