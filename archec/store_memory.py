@@ -28,6 +28,13 @@ def remember_none(config: Config) -> None:
         _write(config, {"id": None, "path": None})
 
 
+def open_store(config: Config) -> Store:
+    """Open this folder's store. If it is missing, the error says where it last was."""
+    if not os.path.exists(config.store / MARKER):
+        refuse_if_missing(config)
+    return Store.open(config.store)
+
+
 def refuse_if_missing(config: Config) -> None:
     """Raise `StoreError` if this folder has had a store, and there is now nothing in its place."""
     root = config.store
@@ -41,9 +48,9 @@ def refuse_if_missing(config: Config) -> None:
     else:
         history = f"this working folder's store was at {former}"
     raise StoreError(
-        f"{root} {state}, but {history}. Is object_store mistyped, or is its disk unmounted? "
-        "If the store was moved, set object_store to its new place. To begin a new store on "
-        "purpose, run `archec init` with the same configuration."
+        f"there is no store at {root}, which {state}, but {history}. Is object_store mistyped, "
+        "or is its disk unmounted? If the store was moved, set object_store to its new place. "
+        "To begin a new store on purpose, run `archec init` with the same configuration."
     )
 
 

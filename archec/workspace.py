@@ -48,7 +48,7 @@ class Workspace:
                     self._connection = None
                     self._stack.close()
                 if self._connection is None:
-                    store = store or Store.open(self.config.store)
+                    store = store or store_memory.open_store(self.config)
                     opening = connect(self.config, store, self.progress)
                     self._connection = self._stack.enter_context(opening)
                 connection = self._connection

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from archec import replica_records, tists
+from archec import replica_records, store_memory, tists
 from archec.config import Config
 from archec.config.replicas import BucketAddress, Place, parse_place
 from archec.custody.audit.verify import parse_seal
@@ -41,7 +41,7 @@ def copy_from(
 
 def replicate_to(dest: Place, config: Config, progress: Progress, stop: Stop) -> ReplicateSummary:
     """Bring one replica up to date, and record how that went."""
-    store = Store.open(config.store)
+    store = store_memory.open_store(config)
     former = replica_records.read(config, store, dest)
     try:
         summary = _copy(store, dest, config, progress, stop)
@@ -64,7 +64,7 @@ def replicate_to_all(
     config: Config, progress: Progress, deadline: float | None, stop: Stop
 ) -> list[ReplicateSummary]:
     """Serve each configured replica. One that fails or is slow does not cost the others theirs."""
-    store, places, summaries = Store.open(config.store), config.replica_places, []
+    store, places, summaries = store_memory.open_store(config), config.replica_places, []
     for number, place in enumerate(places):
         progress.note(f"Replicating to {place}.")
         try:

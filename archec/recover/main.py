@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from archec import tists
+from archec import store_memory, tists
 from archec.errors import UsageError
 from archec.fetch.jobs import NO_CONTACT, Setup
 from archec.fetch.policy.limits import DiskGuard, OutOfSpace
@@ -20,7 +20,6 @@ from archec.runs import pauses
 from archec.runs.writer import Writer, writing_run
 from archec.scratch import scratch
 from archec.store.stop import Stopped
-from archec.store.store import Store
 from archec.witness.registry import Registry
 from archec.workspace import Workspace
 
@@ -96,7 +95,7 @@ def _refuse_if_pointless(workspace: Workspace, options: Options) -> None:
     if options.max_files is not None and options.max_files < 0:
         raise UsageError("--max-files cannot be negative.")
     # Without a store there are no URLs, and a new one would be made in the wrong place.
-    Store.open(workspace.config.store)
+    store_memory.open_store(workspace.config)
 
 
 def _checker(writer: Writer, options: Options) -> Callable[[], None]:

@@ -26,6 +26,12 @@ def test_mistyped_path_is_refused_and_a_moved_store_works(used, remembered):
     assert used.json("gather", "--no-fetch")["templates"]["unchanged"] == 1
 
 
+@pytest.mark.parametrize("command", ["retract --run 1 --reason x", "withhold abc --reason x"])
+def test_commands_that_read_first_ask_the_same(used, command):
+    used.configure('object_store = "archve"')
+    assert "mistyped" in used.run(*command.split(), code=1).stderr
+
+
 def test_empty_mount_point_is_left_empty(used):
     used.close()
     used.store.rename(used.root / "unmounted")

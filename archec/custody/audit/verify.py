@@ -10,7 +10,7 @@ from dataclasses import asdict, replace
 from itertools import islice
 from pathlib import Path
 
-from archec import locks, workers
+from archec import locks, store_memory, workers
 from archec.config.replicas import Place
 from archec.custody.audit.checks import Audit
 from archec.custody.audit.cut_pdfs import with_cut_pdfs
@@ -56,7 +56,7 @@ def verify(
 ) -> VerifySummary:
     """Check the store until `deadline`, and mend it from `repair_from` if that is given."""
     seals = [parse_seal(text) for text in seals]
-    store, progress = Store.open(workspace.config.store), workspace.progress
+    store, progress = store_memory.open_store(workspace.config), workspace.progress
     log, watched = records.Log(store, "verify"), Stoppable(progress, stop)
     with (
         _auditing(store),
