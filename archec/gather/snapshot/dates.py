@@ -12,6 +12,7 @@ from archec.runs.writer import Writer
 from archec.sources.tarball import Tarball
 from archec.sources.tree import Tree
 from archec.store.stop import Stoppable
+from archec.units import show_count
 from archec.workers import Workers
 
 
@@ -86,18 +87,21 @@ def _note_tarball(writer: Writer, workers: Workers, tarball: Tarball, options: O
 
 
 def _check_contents(writer: Writer, taken: pipeline.Taken) -> None:
-    """Alert if the date looks wrong. The good snapshot after it is then not blamed."""
+    """Alert if the date looks wrong. The good snapshots after it are then not blamed."""
     report, new = writer.report, taken.snapshot
     alert = date_checks.contradiction(taken, writer.run.tist, writer.store.is_sandbox)
-    if alert:
-        report.alert(alert, urgent=True)
-        for source, tist in report.judged:
-            if source == new.source and tist > new.tist:
-                report.judged[source, tist] = (
-                    f"the snapshot of {tists.show(tist)} lacks many templates that {new.origin} "
-                    "has, so none was marked lost. If that tarball's date is wrong, retracting it "
-                    "mends this too. If not, gather the later one again with --accept-losses."
-                )
+    if not alert:
+        return
+    later = [key for key in report.judged if key[0] == new.source and key[1] > new.tist]
+    for key in later:
+        del report.judged[key]
+    if later:
+        alert += (
+            f" It makes {show_count(len(later), 'later snapshot')} lack many templates, of which "
+            "none is marked lost. If the date is right, gather those that `archec snapshots` "
+            "shows as guarded again, with --accept-losses."
+        )
+    report.alert(alert, urgent=True)
 
 
 def _claim(writer: Writer, tarball: Tarball, sha256: str, options: Options) -> tuple[Claimed, str]:

@@ -176,9 +176,9 @@ def test_papers_created_years_later_contradict_a_date_and_the_command_given_mend
     folder.load("2010-01-01", created(60, 2009))
     tarball = folder.tarball("2020-01-01", created(60, 2009) | created(90, 2019, 60))
     said = folder.run("-f", tarball, "--date", "2002-01-01", "--no-fetch", code=3).stderr
-    first, second = (line for line in said.splitlines() if line.startswith("attention"))
+    (first,) = (line for line in said.splitlines() if line.startswith("attention"))
     assert "150 papers created over a year later, up to 2019" in first
-    assert "retracting it mends this too" in second and "--partial" not in second
+    assert "makes 1 later snapshot lack many templates" in first and "--partial" not in first
     folder.run(*shlex.split(re.search("`archec (.*?)`", first)[1]))
     assert not folder.archive.gather(tarball, fetch=False).attention
     assert [s.guarded for s in folder.archive.snapshots() if not s.retracted] == [False, False]
