@@ -4,7 +4,8 @@ One source file may hold thousands of templates. It cannot go out byte for byte 
 withheld, so the others go out in a redacted copy, under a name that says so.
 """
 
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -36,13 +37,16 @@ class Redactor:
         self._reader, self._withheld = reader, withheld
         self._folders: tuple[str, ...] = ()
         """The folders of the withheld archives and series."""
-        self._by_archive: dict[str, list[bytes]] = {}
+        self._archives = set(withheld.archives)
+        """The archives whose other files are searched for the withheld handles."""
         for handle in withheld.handles:
             _, *parts = handle.lower().split(":")
             if 1 <= len(parts) <= 2:
                 self._folders += ("/".join(parts) + "/",)
-            if parts:
-                self._by_archive.setdefault(parts[0], []).append(handle.lower().encode())
+            self._archives.update(parts[:1])
+        # A handle that only begins like a withheld one, as `:10` does like `:1`, is another.
+        handles = b"|".join(re.escape(handle.lower().encode()) for handle in withheld.handles)
+        self._mention = re.compile(b"(?:%s)(?![a-z0-9])" % handles)
 
     def sort(
         self,
@@ -75,9 +79,7 @@ class Redactor:
             return Redaction()
         in_folder = key.startswith(self._folders)
         if not registry.is_metadata(member.path):
-            # An editor's backup such as 2001.rdf~ is never parsed, and has the template too.
-            handles = self._by_archive.get(key.partition("/")[0])
-            is_out = in_folder or (handles and _mentions(self._chunks(member), handles))
+            is_out = in_folder or key in withheld.url_paths or self._names_a_handle(key, member)
             return Redaction() if is_out else None
         if not (in_folder or file in withheld.source_files):
             return None
@@ -102,15 +104,14 @@ class Redactor:
         # Without a byte-order mark, ReDIF's readers take a file for Windows-1252.
         return Redaction(path=f"{stem}.redacted.{suffix}", data="\n".join(free).encode("utf-8-sig"))
 
-    def _chunks(self, member: Member) -> Iterable[bytes]:
-        return disk.chunks(self._reader.sound(member.object, member.sha256))
-
-
-def _mentions(chunks: Iterable[bytes], handles: list[bytes]) -> bool:
-    text = b""
-    for chunk in chunks:
-        # Dropping the zero bytes lets this find a handle in UTF-16 too.
-        text = text[-_OVERLAP:] + chunk.replace(b"\0", b"").lower()
-        if any(handle in text for handle in handles):
-            return True
-    return False
+    def _names_a_handle(self, key: str, member: Member) -> bool:
+        """Search a file that is not parsed, such as the backup 2001.rdf~, for withheld handles."""
+        if key.partition("/")[0] not in self._archives:
+            return False
+        text = b""
+        for chunk in disk.chunks(self._reader.sound(member.object, member.sha256)):
+            # Dropping the zero bytes lets this find a handle in UTF-16 too.
+            text = text[-_OVERLAP:] + chunk.replace(b"\0", b"").lower()
+            if self._mention.search(text):
+                return True
+        return False

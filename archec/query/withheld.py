@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
+from urllib.parse import unquote
 
 from archec.errors import UsageError
 from archec.formats import registry, urls
@@ -59,6 +60,13 @@ class Withheld:
     """The SHA-256 of every version of those URLs."""
     source_files: _CompactSet = field(default_factory=_CompactSet)
     """The source files that ever held a withheld template."""
+    archives: set[str] = field(default_factory=set)
+    """The archives' folders in which those lie."""
+    url_paths: _CompactSet = field(default_factory=_CompactSet)
+    """The ways to read the end of a withheld URL as `archive/path`, in lower case.
+
+    Some archives keep their papers beside the templates, where a mirror takes them in too.
+    """
 
     def __bool__(self) -> bool:
         return bool(self.handles or self.named_urls)
@@ -136,16 +144,19 @@ def in_force(index: Index, configured: Withheld | None = None) -> Withheld:
     def add(fobis: Iterable[Fobi]) -> None:
         for fobi in fobis:
             withheld.urls.add([fobi.id])
+            withheld.url_paths.add(_archive_paths(fobi.id))
             withheld.hashes.add(version.sha256 for version in fobi.versions)
 
     for tobis in _tobis_under(index, handles):
-        withheld.source_files.add(copy.file for tobi in tobis for copy in tobi.copies)
+        files = {copy.file for tobi in tobis for copy in tobi.copies}
+        withheld.source_files.add(files)
+        withheld.archives.update(file.partition(":")[2].partition("/")[0] for file in files)
         add(lookup.fobis_of(index, tobis))
     withheld.urls.add(named)
     for url in named:
         redirected = [fobi.id for fobi in index.fobis_redirected_to(url)]
         add(lookup.fobis_named_by(index, [url, *redirected]).values())
-    for texts in (withheld.urls, withheld.hashes, withheld.source_files):
+    for texts in (withheld.urls, withheld.hashes, withheld.source_files, withheld.url_paths):
         texts.finish()
     return withheld
 
@@ -156,6 +167,12 @@ def unknown(index: Index, ids: Iterable[str]) -> Iterator[str]:
         below = index.tobis.page(lookup.handle_prefix(id) + ":", limit=1)
         if not (below or lookup.find_tobi(index, id) or lookup.find_fobi(index, id)):
             yield id
+
+
+def _archive_paths(url: str) -> Iterator[str]:
+    """Yield each end of a URL's path that begins with a folder of three letters, as archives do."""
+    parts = unquote(url).lower().split("/")[3:]
+    return ("/".join(parts[n:]) for n, part in enumerate(parts[:-1]) if len(part) == 3)
 
 
 def _tobis_under(index: Index, handles: set[str]) -> Iterator[list[Tobi]]:

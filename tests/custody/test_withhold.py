@@ -94,6 +94,15 @@ def test_the_other_templates_of_a_source_file_go_out_in_a_redacted_copy(folder):
     assert folder.restored("2005", include_withheld=True) == files
 
 
+def test_files_beside_the_templates_go_out_unless_they_are_the_paper(folder):
+    secret = paper(1, "http://unfetched.example/RePEc/abc/wpaper/My%20paper.pdf")
+    free = {"abc/wpaper/10.rdf~": paper(10), "abc/wpaper/Other.pdf": pdf("other")}
+    copies = dict.fromkeys(("abc/wpaper/1.rdf", "xyz/copy.rdf", "xyz/copy.rdf~"), secret)
+    folder.load("2005-01-01", free | copies | {"abc/wpaper/My paper.pdf": pdf("secret")})
+    folder.archive.withhold(ONE, "asked")
+    assert folder.restored().keys() == free.keys()
+
+
 def test_a_source_file_that_cannot_be_checked_is_left_out(held, tmp_path):
     held.archive.withhold(ONE, "asked")
     flip_bit(stored(held.store, "wpaper/1.rdf"))
