@@ -133,6 +133,8 @@ class Fobi(Document, frozen=True):
     """It was found gone on a host's bad night, and is not lost yet."""
     placeholder: str = ""
     """The SHA-256 of a PDF that came in place of the held version, and of many other papers."""
+    replacement: str = ""
+    """The SHA-256 of the last PDF that came in place of another file. It may be a placeholder."""
     search: Search | None = None
     """The last look at it as a landing page. Its links are in `spans`."""
     spans: tuple[Span, ...] = ()

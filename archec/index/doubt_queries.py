@@ -1,10 +1,9 @@
 """Find the fobis that are in doubt."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from archec.index.documents import Fobi
 from archec.index.index import Index
-from archec.index.table import for_queries
 from archec.model.media import Media
 
 
@@ -14,15 +13,14 @@ def doubtful(index: Index) -> Iterator[Fobi]:
         yield from batch
 
 
-def placeholders(index: Index, sha256s: Iterable[str]) -> set[str]:
-    """Pick the files that came, at the last try, in place of some held paper."""
-    return {
-        sha256
-        for batch in for_queries(set(sha256s))
-        for sha256 in index.fobis.collection.distinct(
-            "placeholder", {"placeholder": {"$in": batch}}
-        )
-    }
+def placeholders(index: Index) -> set[str]:
+    """List the placeholders that came, at the last try, in place of some held paper."""
+    return set(index.fobis.collection.distinct("placeholder", {"placeholder": {"$gt": ""}}))
+
+
+def replaced_by(index: Index, sha256: str, limit: int) -> list[Fobi]:
+    """List the fobis for which this PDF last came in place of another file."""
+    return index.fobis.find({"replacement": sha256}, limit=limit)
 
 
 def awaiting_a_ruling(index: Index, losses: bool, files: Sequence[str]) -> Iterator[Fobi]:

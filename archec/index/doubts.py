@@ -7,12 +7,17 @@ from msgspec.structs import replace
 from archec.index import losses, witnessed
 from archec.index.documents import Fobi
 from archec.model.events import Capture, Checked, Doubt, Doubted
+from archec.model.media import Media
 from archec.model.outcomes import Effect
 
 
 def after_check(before: Fobi, after: Fobi, event: Checked) -> Fobi:
     """Add what a try tells about doubt and absence to `after`, which has all else about it."""
     if event.outcome.effect is Effect.PRESENT:
+        if event.capture and event.capture.media is Media.PDF and before.captures:
+            after = replace(after, replacement=event.capture.sha256)
+        elif after.replacement and after.current and after.replacement != after.current.sha256:
+            after = replace(after, replacement="")
         if not (after.gone_since or after.placeholder):
             return after
         return replace(after, gone_since=0, gone_last=0, spared=False, placeholder="")
@@ -24,7 +29,9 @@ def after_check(before: Fobi, after: Fobi, event: Checked) -> Fobi:
             spared=after.current is not None,
         )
     if event.doubt is Doubt.PLACEHOLDER and after.suspect and after.captures:
-        after = replace(after, placeholder=after.suspect.sha256)
+        after = replace(after, placeholder=event.like or after.suspect.sha256)
+    if event.doubt is Doubt.SHARED and after.suspect and after.captures:
+        after = replace(after, replacement=after.suspect.sha256)
     return after
 
 

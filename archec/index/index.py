@@ -35,6 +35,7 @@ _KEYS = {
         IndexModel([("holding", 1), ("_id", 1)], partialFilterExpression={"holding": "lost"}),
         IndexModel([("doubtful", 1), ("_id", 1)], partialFilterExpression={"doubtful": True}),
         IndexModel("placeholder", sparse=True),
+        IndexModel("replacement", sparse=True),
     ],
     "inquiries": [IndexModel("asked.url")],
     "vanished": [IndexModel([("learnt", 1), ("_id", 1)])],

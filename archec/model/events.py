@@ -30,8 +30,10 @@ class Doubt(StrEnum):
     """The file is cut short, in an answer that is well formed."""
     PLACEHOLDER = "placeholder"
     """The same PDF came for many papers."""
+    SHARED = "shared"
+    """The same PDF came for a few papers, and others on its host were not tried."""
     BAD_NIGHT = "bad-night"
-    """It is gone, and so is most else on its host."""
+    """It is gone, and so is most else that was tried on its host."""
 
 
 class Ending(StrEnum):
@@ -294,6 +296,8 @@ class Checked(Event, frozen=True, tag="fetch"):
     doubt: Doubt | None = None
     search: Search | None = None
     """For a landing page: all the files that it leads to, and the guesses that failed."""
+    like: str = ""
+    """The SHA-256 of the placeholder that came, where these bytes only look like it."""
 
 
 class Doubted(Event, frozen=True, tag="doubt"):

@@ -22,6 +22,7 @@ __all__ = [
     "extract",
     "first_pages",
     "is_whole_pdf",
+    "look_of",
     "restamped",
 ]
 
@@ -57,6 +58,15 @@ def differ_only_in_stamp(old: str, new: str, old_fetched: int, new_fetched: int)
         return bool(ask("differ_only_in_stamp", *paths, str(old_fetched), str(new_fetched)))
     except Unreadable:
         return False
+
+
+def look_of(path: str) -> str | None:
+    """Hash what a reader sees of a short PDF. None for a longer one, or one that is unreadable."""
+    try:
+        look: str | None = ask("look_of", os.path.abspath(path))
+    except Unreadable:
+        return None
+    return look
 
 
 def is_whole_pdf(path: str) -> bool:

@@ -17,6 +17,8 @@ from archec.formats.pdf import header_offset
 SCALE = 1.5
 """108 pixels an inch. Edges are smoothed, so a shift of much less than a pixel shows."""
 MAX_PIXELS = 6_000_000
+SHORT = 3
+"""Pages. A notice that stands in for a paper has no more."""
 
 
 class _FromHeader(io.FileIO):
@@ -71,6 +73,18 @@ def look_alike(old: str, new: str) -> bool:
     """Decide whether two PDFs have the same pages and attachments, up to the first difference."""
     with open_pdf(old) as first, open_pdf(new) as second:
         return documents_look_alike(first, second)
+
+
+def look_of(path: str) -> str | None:
+    """Hash all that `look_alike` compares, and the text. None unless it is a short, plain PDF."""
+    with open_pdf(path) as document:
+        if len(document) > SHORT or document.get_formtype() != raw.FORMTYPE_NONE:
+            return None
+        seen: list[object] = [_attachments(document)]
+        for page in document:
+            with closing(page):
+                seen += [_text_of(page), _features(document, page)]
+    return hashlib.sha256(ascii(seen).encode()).hexdigest()
 
 
 def documents_look_alike(

@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from archec.texts import extraction, pdf_check, stamped_pdfs, title_pages
+from archec.texts import extraction, pdf, pdf_check, stamped_pdfs, title_pages
 
 SPENT_AT = 96 * 2**20
 """A child that stays this large after a request is replaced, to give the memory back."""
@@ -23,6 +23,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "extract": extraction.extract,
     "first_pages": title_pages.read,
     "is_whole_pdf": pdf_check.is_whole,
+    "look_of": pdf.look_of,
     "restamped": extraction.restamped,
 }
 

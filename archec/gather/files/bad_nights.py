@@ -23,6 +23,7 @@ class GoneCounts:
     """One night's answers about held files, by host."""
 
     def __init__(self) -> None:
+        self.due: Counter[str] = Counter()
         self.tried: Counter[str] = Counter()
         self.gone: Counter[str] = Counter()
         self.present: Counter[str] = Counter()
@@ -35,12 +36,23 @@ class GoneCounts:
             self.gone[host] += sign * (result.outcome.effect is Effect.GONE)
             self.present[host] += sign * (result.outcome.effect is Effect.PRESENT)
 
+    def untried(self, host: str) -> int:
+        """Count a host's held files that are due, and have not had their turn."""
+        return max(0, self.due[host] - self.tried[host])
+
     def is_bad(self, host: str) -> bool:
-        return self.gone[host] > MAX_GONE and 2 * self.gone[host] > self.tried[host]
+        return self.gone[host] > MAX_GONE and self._is_mostly_gone(host)
+
+    def may_be_bad(self, host: str) -> bool:
+        """Whether a host has a bad night, or was on its way to one when the fetching ended."""
+        return self.gone[host] + self.untried(host) > MAX_GONE and self._is_mostly_gone(host)
 
     def culprit(self, result: Result) -> str:
         """Name the host whose bad night explains this "gone", or return "" if none has one."""
-        return next(filter(self.is_bad, _hosts(result)), "")
+        return next(filter(self.may_be_bad, _hosts(result)), "")
+
+    def _is_mostly_gone(self, host: str) -> bool:
+        return 2 * self.gone[host] > self.tried[host]
 
 
 class GoneFiles:

@@ -6,7 +6,7 @@ Most results are journalled as they come. Three kinds wait first, since one look
     "gone" for a held file    -> `bad_nights`                    -> a loss
 """
 
-import dataclasses
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -16,19 +16,16 @@ from archec.formats.urls import host_of
 from archec.gather.files import bad_nights, cut_copies, placeholders
 from archec.gather.files.bodies import Bodies, discard
 from archec.gather.files.comparisons import Comparisons, is_old_page
-from archec.gather.files.events import EventWriter
+from archec.gather.files.events import PLACEHOLDER, SHARED, EventWriter
 from archec.gather.options import Options
 from archec.gather.report.night import Night
 from archec.index.documents import Fobi
 from archec.model.events import Doubt, Doubted
 from archec.model.links import MISMATCH
-from archec.model.media import Media
 from archec.model.outcomes import Effect, Outcome
 from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.store import disk
-
-_PLACEHOLDER = "the same PDF came in place of many papers"
 
 
 @contextmanager
@@ -37,7 +34,8 @@ def capturing(
 ) -> Iterator["Capturer"]:
     """Give a capturer, with a scratch database for the results that wait."""
     with scratch(placeholders.SCHEMA + bad_nights.SCHEMA, writer.store.tmp) as db:
-        pdfs = placeholders.Placeholders(db, writer.index, options.accept_files)
+        pdfs = placeholders.Placeholders(db, writer, options.accept_files)
+        pdfs.recall()
         yield Capturer(writer, options, comparisons, pdfs, bad_nights.GoneFiles(db), night)
 
 
@@ -56,6 +54,13 @@ class Capturer:
         self._writer, self._options, self.night = writer, options, night
         self.comparisons, self.placeholders, self._gone = comparisons, pdfs, gone
 
+    def expect(self, held: Counter[str]) -> None:
+        """Learn how many held files are due on each host, whether or not all will be tried."""
+        self.night.gone.due |= held
+        self.placeholders.watched_hosts.update(
+            host for host, count in held.items() if count >= placeholders.MIN_PAPERS
+        )
+
     def is_waiting(self, url: str) -> bool:
         """Whether a URL was fetched, and its result is not journalled yet."""
         return url in self.comparisons or url in self.placeholders or url in self._gone
@@ -72,7 +77,7 @@ class Capturer:
                 fobi = _ours(fobis, result)
                 if is_same:
                     events.restamped(fobi, result, result.body)
-                elif not self._waits(fobi, result, result.body):
+                elif not self.placeholders.hold(fobi, result, result.body):
                     self._new_bytes(events, fobi, result, result.body)
         with self._batch(results) as (fobis, events):
             taken: set[str] = set()
@@ -110,8 +115,6 @@ class Capturer:
     def _batch(self, results: Sequence[Result]) -> Iterator[tuple[dict[str, Fobi], EventWriter]]:
         """Look up what the index has on these results, and commit what is made of them."""
         bodies = Bodies(self._writer, results)
-        pdfs = (r.body.sha256 for r in results if r.body and r.body.media is Media.PDF)
-        self.placeholders.recall(sha256 for sha256 in pdfs if sha256 in bodies.twins)
         fobis = self._writer.index.fobis.many(result.url for result in results)
         yield fobis, EventWriter(self._writer, bodies, self.night)
         if results:
@@ -146,7 +149,7 @@ class Capturer:
             events.unchanged(fobi, result)
         elif fobi and self.comparisons.start(fobi, result, body):
             pass  # `take` gets it back.
-        elif not self._waits(fobi, result, body):
+        elif not self.placeholders.hold(fobi, result, body):
             self._new_bytes(events, fobi, result, body)
 
     def _is_held(self, fobi: Fobi, result: Result, body: Body) -> bool:
@@ -159,17 +162,21 @@ class Capturer:
         location = self._writer.store.locate(current.path)
         return was_restamped and disk.sha256_of(location) == current.sha256
 
-    def _waits(self, fobi: Fobi | None, result: Result, body: Body) -> bool:
-        return not self.placeholders.is_known(body) and self.placeholders.hold(fobi, result, body)
-
     def _new_bytes(
         self, events: EventWriter, fobi: Fobi | None, result: Result, body: Body
     ) -> None:
-        if self.placeholders.is_known(body):
-            suspect = dataclasses.replace(result, outcome=Outcome.SUSPECT, reason=_PLACEHOLDER)
-            events.failure(fobi, suspect, Doubt.PLACEHOLDER)
+        if name := self.placeholders.recognize(body):
+            events.placeholder(fobi, result, body, name)
+        elif fobi and self._is_too_early_to_tell(fobi, body):
+            events.shared(fobi, result)
         else:
             events.version(fobi, result, body)
+
+    def _is_too_early_to_tell(self, fobi: Fobi, body: Body) -> bool:
+        """Whether the host's untried papers may show a PDF to be a placeholder. It waits once."""
+        may_wait = bool(fobi.captures) and fobi.reason != SHARED
+        has_untried = self.night.gone.untried(host_of(fobi.id)) > 0
+        return may_wait and has_untried and self.placeholders.is_shared(body)
 
     def _take_released(self, results: Sequence[Result]) -> None:
         with self._batch(results) as (fobis, events):
@@ -186,13 +193,12 @@ class Capturer:
         self._writer.report.counts["postponed"] += len(results)
 
     def _doubt_early_versions(self, placeholder: str) -> None:
-        """On a slow host, a placeholder's first comings may have waited out their hour."""
-        for urls in batched(self.placeholders.urls_that_gave(placeholder)):
-            for fobi in self._writer.index.fobis.many(urls).values():
-                if fobi.current and fobi.current.sha256 == placeholder:
-                    self._writer.record(
-                        Doubted(url=fobi.id, sha256=placeholder, reason=_PLACEHOLDER)
-                    )
+        """Mark the versions that a placeholder made in an earlier hour or on an earlier night."""
+        seen = self.night.placeholders[placeholder]
+        seen.papers = max(seen.papers, self.placeholders.count_papers(placeholder))
+        for url, version in self.placeholders.taken_as_versions(placeholder):
+            self._writer.record(Doubted(url=url, sha256=version.sha256, reason=PLACEHOLDER))
+            seen.versions += 1
 
     def _take_gone(self) -> None:
         counts = self.night.gone

@@ -14,7 +14,6 @@ from archec.fetch.jobs import NO_CONTACT, HostReport, Result, Setup
 from archec.gather import requests
 from archec.gather.files import review, schedule
 from archec.gather.files.capture import Capturer
-from archec.gather.files.placeholders import MIN_PAPERS
 from archec.gather.files.text_checksums import Texter
 from archec.gather.heal import Healer
 from archec.gather.options import Options
@@ -140,6 +139,7 @@ class Fetching:
             plan = schedule.Plan(db, writer.index, writer.store)
             unfetched = (fobi for fobi in fobis if not self._capturer.is_waiting(fobi.id))
             found = plan.fill(self._until_stopped(unfetched), clock, self._hosts_left)
+            self._capturer.expect(plan.held_by_host())
             if budget is not None:
                 plan.cut(budget)
             if not (jobs := min(found, found if budget is None else budget)) or self._ending():
@@ -147,7 +147,6 @@ class Fetching:
             if not (config.contact or self._warned):
                 self._warned = True
                 writer.report.progress.warn(NO_CONTACT)
-            self._capturer.placeholders.watched_hosts.update(plan.hosts_with_held(MIN_PAPERS))
             most = jobs if self._workers.cluster else 1 + jobs // _JOBS_FOR_A_PROCESS
             processes = min(self._workers.count, most, plan.hosts())
             setup = Setup(

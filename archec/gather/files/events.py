@@ -1,5 +1,7 @@
 """Journal the result of one fetch, once all is decided about it."""
 
+import dataclasses
+
 import msgspec
 from msgspec.structs import replace
 
@@ -14,6 +16,9 @@ from archec.runs.writer import Writer
 
 MAX_VERSIONS_SIZE = 8 * 2**20
 """One more version could make a document that MongoDB refuses, and so stop the index."""
+
+PLACEHOLDER = "the same PDF came in place of many papers"
+SHARED = "the same PDF came for another paper too, so it is a version only if it comes again"
 
 
 class EventWriter:
@@ -55,11 +60,23 @@ class EventWriter:
         )
         self._record(fobi, event, "changed" if is_change else "new")
 
-    def failure(self, fobi: Fobi | None, result: Result, doubt: Doubt | None = None) -> bool:
+    def placeholder(self, fobi: Fobi | None, result: Result, body: Body, name: str) -> None:
+        """The placeholder of this name came in place of the file."""
+        suspect = dataclasses.replace(result, outcome=Outcome.SUSPECT, reason=PLACEHOLDER)
+        self.failure(fobi, suspect, Doubt.PLACEHOLDER, like="" if name == body.sha256 else name)
+
+    def shared(self, fobi: Fobi | None, result: Result) -> None:
+        """A PDF came that may yet turn out to be a placeholder."""
+        suspect = dataclasses.replace(result, outcome=Outcome.SUSPECT, reason=SHARED)
+        self.failure(fobi, suspect, Doubt.SHARED)
+
+    def failure(
+        self, fobi: Fobi | None, result: Result, doubt: Doubt | None = None, like: str = ""
+    ) -> bool:
         """The file did not come. Keep what came in its place, and return whether it is now lost."""
         writer, body = self._writer, result.body
         writer.report.progress.detail(f"{result.url}: {result.outcome}: {result.reason}")
-        event = replace(_event(result), doubt=doubt)
+        event = replace(_event(result), doubt=doubt, like=like)
         if body and _is_worth_keeping(fobi, result, body):
             suspect = self._bodies.put_suspect(result.url, body)
             event = replace(event, suspect=suspect, hops=result.hops)

@@ -1,6 +1,7 @@
 """Choose the fobis that are due, and put them in order."""
 
 import sqlite3
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -127,8 +128,8 @@ class Plan:
             self._db.executemany(
                 "INSERT OR IGNORE INTO due VALUES (?, ?, ?, ?, ?)",
                 (
-                    (fobi.id, host_of(fobi.id), fobi.turn, bool(fobi.captures), job)
-                    for fobi, job in zip(batch, jobs, strict=True)
+                    (fobi.id, host_of(fobi.id), fobi.turn, bool(fobi.current), job)
+                    for fobi, job in zip(ours, jobs, strict=True)
                 ),
             )
         return int(self._db.execute("SELECT count(*) FROM due").fetchone()[0])
@@ -144,10 +145,10 @@ class Plan:
     def hosts(self) -> int:
         return int(self._db.execute("SELECT count(DISTINCT host) FROM due").fetchone()[0])
 
-    def hosts_with_held(self, least: int) -> Iterator[str]:
-        """Yield the hosts on which at least so many of the due files are held."""
-        query = "SELECT host FROM due WHERE held GROUP BY host HAVING count(*) >= ?"
-        return (host for (host,) in self._db.execute(query, [least]))
+    def held_by_host(self) -> Counter[str]:
+        """Count the due files that are held."""
+        query = "SELECT host, count(*) FROM due WHERE held GROUP BY host"
+        return Counter(dict(self._db.execute(query)))
 
     def jobs(self) -> Iterator[Job]:
         """Yield the jobs host by host, the most urgent and then the busiest first."""

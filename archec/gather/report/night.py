@@ -66,6 +66,8 @@ class PlaceholderSeen:
     """The first held paper for which it came."""
     path: str
     papers: int = 0
+    versions: int = 0
+    """For so many of them, it became a version before it was found out."""
 
 
 class Night:
@@ -101,7 +103,7 @@ class Night:
             kept = event.suspect or before.suspect
             assert kept  # Only bytes that were kept before are not kept again.
             first = PlaceholderSeen(url=event.url, path=kept.path)
-            self.placeholders.setdefault(kept.sha256, first).papers += 1
+            self.placeholders.setdefault(event.like or kept.sha256, first).papers += 1
         self._count_change(before, event, name, outcome)
 
     def leave(self, event: HostLeft) -> None:

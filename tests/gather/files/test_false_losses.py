@@ -35,6 +35,14 @@ def test_twenty_files_or_half_of_them_are_lost_at_once(nights, held, gone):
     assert (summary.files.lost, summary.attention) == (gone, ())
 
 
+def test_bad_night_that_a_limit_cuts_short_loses_nothing(nights):
+    urls, others = nights.publish(21), nights.publish(21, host=2, name="q")
+    nights.gather()
+    nights.answer(urls + others[:1], GONE)
+    summary = nights.gather(1, max_files=6)
+    assert (summary.files.lost, nights.kinds(others[0])) == (1, ["appeared", "lost"])
+
+
 def test_accepted_losses_are_recorded_although_the_files_are_not_due(nights, folder):
     urls = nights.publish(21)
     nights.gather()

@@ -80,6 +80,35 @@ def test_placeholder_that_is_found_late_makes_the_first_versions_doubtful(nights
     assert len(summary.attention) == 1
 
 
+def test_placeholder_is_found_although_each_gathering_tries_only_a_few(nights, folder):
+    urls = nights.publish(6)
+    nights.gather()
+    nights.answer(urls, NOTICE)
+    summaries = [nights.gather(day, max_files=count) for day, count in ((1, 1), (2, 2), (3, 2))]
+    assert [(s.files.changed, len(s.attention)) for s in summaries] == [(1, 0), (0, 0), (0, 1)]
+    assert "for 5 papers" in summaries[-1].attention[0]
+    assert folder.archive.status().doubtful == 1
+
+
+def test_two_merged_papers_on_a_host_that_is_never_finished_wait_once(nights):
+    urls = nights.publish(3)
+    nights.gather()
+    nights.answer(urls[:2], pdf("Merged"))
+    assert [nights.gather(day, max_files=2).files.changed for day in (1, 2, 3)] == [0, 1, 1]
+
+
+def test_placeholder_that_is_made_anew_for_each_request_is_one(nights):
+    urls, scans = nights.publish(5), nights.publish(5, name="s")
+    nights.gather()
+    for day, alerts in ((1, 1), (2, 0)):
+        for url, scan in zip(urls, scans, strict=True):
+            nights.answer([url], pdf("Back soon", metadata={"CreationDate": f"{day} {url}"}))
+            nights.answer([scan], pdf("One cover for all", scan=scan))
+        summary = nights.gather(day)
+        assert (summary.files.failed, len(summary.attention)) == (5, alerts)
+    assert [len(nights.kinds(url)) for url in (urls[0], scans[0])] == [1, 2]
+
+
 def test_new_covers_a_revised_book_and_four_alike_are_revisions(nights):
     covered, chapters = nights.publish(6, name="a"), nights.publish(6, name="b")
     few = nights.publish(4, name="c")
