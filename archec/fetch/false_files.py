@@ -20,6 +20,11 @@ _ENVELOPE_KEYS = {"timestamp", "path", "type", "title", "success", "requestid", 
 _XML_ROOT = re.compile(r"(?:<\?[^>]*>\s*|<!--[^>]*>\s*)*<(?:[\w.-]+:)?([\w.-]+)[\s>/]")
 _XML_ERROR = re.compile(r"<(?:[\w.-]+:)?[\w.-]{0,40}?(?:error|exception|fault(?<!default))", re.I)
 _XML_STATUS = re.compile(r"""(?:status|code)(?:>|=["'])\s*(?:[45]\d\d|error|fail)""", re.I)
+_COMPLAINT = re.compile(
+    r"not (?:be )?(?:found|available|exist)|unavailable|no such|denied|unauthori|forbidden|expired",
+    re.I,
+)
+_XML_ENVELOPES = ("response", "result", "message", "status")
 _XML_OPENING = 400
 _SHORT_XML = 2000
 
@@ -64,7 +69,8 @@ def _is_json_error(value: object, expects_pdf: bool) -> bool:
     return expects_pdf and (
         any(fields.get(key) for key in _ERROR_KEYS)
         or any(re.fullmatch(r"[45]\d\d|error|fail\w*", status) for status in statuses)
-        or fields.get("success") is False
+        or any(fields.get(key) is False for key in ("success", "ok"))
+        or any(_COMPLAINT.search(str(fields.get(key, ""))) for key in _MESSAGE_KEYS)
     )
 
 
@@ -73,9 +79,11 @@ def _is_xml(text: str) -> bool:
     root = _XML_ROOT.match(text)
     if not root or root[1].lower() == "html":
         return False
-    return text.startswith("<?xml") or bool(_XML_ERROR.match(text))
+    is_envelope = root[1].lower() in _XML_ENVELOPES
+    return text.startswith("<?xml") or is_envelope or bool(_XML_ERROR.match(text))
 
 
 def _is_xml_error(text: str) -> bool:
-    opening = text if len(text) < _SHORT_XML else text[:_XML_OPENING]
-    return bool(_XML_ERROR.search(opening) or _XML_STATUS.search(opening))
+    if len(text) < _SHORT_XML:
+        return any(sign.search(text) for sign in (_XML_ERROR, _XML_STATUS, _COMPLAINT))
+    return any(sign.search(text[:_XML_OPENING]) for sign in (_XML_ERROR, _XML_STATUS))

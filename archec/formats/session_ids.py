@@ -12,7 +12,8 @@ _SESSION_NAME = re.compile(
     r"\w*sess(?:ion)?_?(?:id|key|token)\w*|sess(?:ion)?|cfid|cftoken|oscsid|zenid|phpsid"
     r"|x-(?:amz|goog)-[\w-]+|awsaccesskeyid|googleaccessid|key-pair-id|policy|signature|hmac"
     r"|expires?|expiry|nonce|_wpnonce|_?csrf\w*|casa_token|access_token|auth_?token|__token__"
-    r"|hdnts|acctoken|authentication-token|temp_url_\w+|_",
+    r"|hdnts|acctoken|authentication-token|temp_url_\w+|_"
+    r"|sig|token|ticket|auth|timestamp",
     re.IGNORECASE,
 )
 # Parameters that name a file or its version, however random their value looks.
@@ -22,6 +23,8 @@ _IDENTITY_NAME = re.compile(
     re.IGNORECASE,
 )
 _RANDOM = re.compile(r"(?=.*\d)[\w%+=~.-]{16,}|(?=.*\d)(?=.*[A-Za-z])[A-Za-z0-9]{8,}")
+# Of eight random letters and digits, one string in four has no digit. Its capitals show it.
+_SCRAMBLED = re.compile(r"(?=[A-Za-z]{8,64}\Z)(?=(?:.*?[a-z][A-Z]){2})(?!.*[a-z]{4}).*")
 _UNIX_TIME = re.compile(r"[12]\d{9}(?:\d{3})?")
 _WORDS = re.compile(r"[a-z]{4,}[_.-]|[_.-][a-z]{3,}(?![A-Za-z0-9])", re.IGNORECASE)
 _UUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
@@ -75,7 +78,7 @@ def _is_token(parameter: str) -> bool:
         return _looks_random(name)
     if _SESSION_NAME.fullmatch(name):
         return True
-    if name.lower() in ("sid", "sig", "token", "ticket", "se", "st", "exp", "ts", "timestamp"):
+    if name.lower() in ("sid", "se", "st", "exp", "ts"):
         # These are as often a series' or a section's number.
         return len(value) >= 6
     return not _IDENTITY_NAME.fullmatch(name) and _looks_random(value)
@@ -87,6 +90,6 @@ def _is_path_token(segment: str) -> bool:
 
 
 def _looks_random(text: str) -> bool:
-    if _UNIX_TIME.fullmatch(text) or _UUID.fullmatch(text):
+    if any(form.fullmatch(text) for form in (_UNIX_TIME, _UUID, _SCRAMBLED)):
         return True
     return bool(_RANDOM.fullmatch(text)) and (len(text) >= 40 or not _WORDS.search(text))

@@ -11,13 +11,19 @@ _TIME_ZONES = (-13 * 3600, 0, 15 * 3600)
 
 _WORDING = re.compile(
     r"download|accessed|retrieved|delivered (?:by|to)|brought to you|printed (?:on|by|for)"
-    r"|licensed to|heruntergeladen|abgerufen|t[ée]l[ée]charg|descarg|scaricat|baixad|pobran",
+    r"|licensed to|heruntergeladen|abgerufen|t[ée]l[ée]charg|descarg|scaricat|baixad|pobran"
+    r"|ip[ -]address|\b(?:for|from|by|to|ip:?) \d{1,3}(?:\.\d{1,3}){3}\b",
     re.IGNORECASE,
 )
-_REVISION = re.compile(r"\b(?:version|revised|revision|draft|updated|fassung)\b", re.IGNORECASE)
+# Not within a URL, nor as in "This version downloaded on".
+_REVISION = re.compile(
+    r"(?<!/)\b(?:version|revised|revision|draft|updated|fassung)\b(?!/| (?:was )?downloaded)",
+    re.IGNORECASE,
+)
 _IP_ADDRESS = re.compile(r"\b\d{1,3}(?:\.\d{1,3}){3}\b|\b(?:[0-9a-f]{0,4}:){3,7}[0-9a-f]{1,4}\b")
 _CLOCK = re.compile(
-    r"(?:(?<=\d)t)?(?<![\d:])\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?![\d:])(?: ?[ap]\.?m\b\.?)?"
+    r"(?:(?<=\d)t|(?<=/\d{4}):|(?<![\d:]))\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?![\d:])"
+    r"(?: ?[ap]\.?m\b\.?)?"
     r"(?: ?(?:z|utc|gmt|[a-z]{1,2}[sd]t|[cew]et)\b)?(?: ?[+-]\d\d:?\d\d\b)?"
 )
 # What else differs from one download to the next: a weekday, the client's name, a serial number.
@@ -53,6 +59,8 @@ def wordings(lines: Sequence[str], fetched: int) -> list[str | None]:
     date = re.compile(rf"(?<!\d)(?:{days})(?!\d)")
     found: list[str | None] = [None] * len(lines)
     for start in (number for number, line in enumerate(lines) if _WORDING.search(line)):
+        if found[start] is not None:
+            continue
         for end in range(start + 1, min(start + _MAX_LINES, len(lines)) + 1):
             text = " ".join(lines[start:end])
             if len(text) > _MAX_LENGTH or _REVISION.search(text):
@@ -84,6 +92,6 @@ def _day_pattern(tist: int) -> str:
     year = f"(?:{date.tm_year // 100})?{date.tm_year % 100:02}"
     month = rf"(?:0?{date.tm_mon}|(?:{_MONTHS[date.tm_mon - 1]})[^\W\d]*)"
     day = f"0?{date.tm_mday}(?:st|nd|rd|th|er)?"
-    gap = r"[\s,./年月-]+(?:de |of )?"
+    gap = r"(?:[\s,./年月-]+(?:de |of )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
     orders = ((day, month, year), (month, day, year), (year, month, day))
     return "|".join([*map(gap.join, orders), time.strftime("%Y%m%d", date)])

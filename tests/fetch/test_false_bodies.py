@@ -94,6 +94,10 @@ def test_200_that_admits_to_a_part_is_truncated(judge, extent, outcome):
         b'<?xml version="1.0"?>\n<Error><Code>AccessDenied</Code></Error>',
         b'<?xml version="1.0"?><s:Envelope><s:Body><s:Fault/></s:Body></s:Envelope>',
         b"<service-error><status><statusText>Over quota</statusText></status></service-error>",
+        b"<response><status>404</status></response>",
+        b"<result><text>The link has expired</text></result>",
+        b'{"id": 17, "message": "File not available"}',
+        b'{"ok": false, "description": "Try later"}',
     ],
 )
 def test_pointer_or_error_document_is_suspect(judge, data):

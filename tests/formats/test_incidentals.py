@@ -23,6 +23,9 @@ A, B = "0f3a9c1e77b24d10a8e5c2d4b6f80913", "9b1d44e0c6a2478f90aa13c5d7e2f604"
         "Download Date | 3/9/24 2:05 PM",
         "Heruntergeladen am 09.03.2024 um 15:05",
         "Téléchargé le 9 mars 2024",
+        "IP address: 192.0.2.7, on 09Mar2024",
+        "Generated for 192.0.2.7 on 09/Mar/2024:14:05:00 +0000",
+        "This version downloaded from https://example.org/draft/1 on 2024-03-09",
     ],
 )
 def test_stamp_is_one_only_with_the_day_of_the_fetch(line):
@@ -33,7 +36,12 @@ def test_stamp_is_one_only_with_the_day_of_the_fetch(line):
 
 
 @pytest.mark.parametrize(
-    "line", ["Free to download\nThis version: 9 March 2024", "Download the draft of 9 March 2024"]
+    "line",
+    [
+        "Free to download\nThis version: 9 March 2024",
+        "Download the draft of 9 March 2024",
+        "Generated on 9 March 2024",
+    ],
 )
 def test_dated_revision_is_no_stamp(line):
     assert set(stamps.wordings(line.splitlines(), FETCHED)) == {None}
@@ -63,10 +71,18 @@ def test_link_is_the_same_with_another_token(form):
 
 
 @pytest.mark.parametrize(
+    "pair", [("token=7", "token=8"), ("sig=a1", "sig=b2"), ("s=qWeRtYuI", "s=a5Df8hJk")]
+)
+def test_token_may_be_short_or_have_no_digit(pair):
+    assert same_link(*(f"http://example.org/a.pdf?{query}" for query in pair))
+
+
+@pytest.mark.parametrize(
     ("first", "second"),
     [
         ("/a.pdf?v=1", "/a.pdf?v=2"),
         ("/get?sid=7", "/get?sid=8"),
+        ("/get?f=FerryFaresRevised", "/get?f=BridgeTollsRevised"),
         (f"/get?id={A}", f"/get?id={B}"),
         (f"/{A}.pdf", f"/{B}.pdf"),
         (f"/files/{A}/download", f"/files/{B}/download"),

@@ -118,15 +118,15 @@ def is_same(pair: Pair, by_text: bool) -> bool:
     old, new = pair.held_path, pair.body.path
     if pair.body.media is Media.PDF:
         same = texts.differ_only_in_stamp(old, new, pair.held.fetched, pair.fetched)
+        same = same or (by_text and texts.restamped(old, new, Media.PDF, pair.url))
     else:
-        same = not is_old_page(pair.held, pair.fetched) and _is_same_landing_page(pair)
-    same = same or (by_text and texts.restamped(old, new, pair.body.media, pair.url))
+        same = _is_same_page(pair, by_text)
     # New bytes are given up only for a copy that is sound.
     return same and sha256_of(old) == pair.held.sha256
 
 
-def _is_same_landing_page(pair: Pair) -> bool:
-    """Whether two copies of a page with the same link also describe their paper alike."""
+def _is_same_page(pair: Pair, by_text: bool) -> bool:
+    """Whether two copies of a page with the same links differ in nothing that counts."""
     if max(pair.held.size, pair.body.size) > html.MAX_SIZE:
         return False
     with open(pair.held_path, "rb") as first, open(pair.body.path, "rb") as second:
@@ -134,8 +134,14 @@ def _is_same_landing_page(pair: Pair) -> bool:
     metadata = citations.metadata(old)
     if not citations.same_metadata(metadata, citations.metadata(new), pair.url):
         return False
-    if pair.has_link:
-        return True
     # A page that leads to no full text may be the document, so only its counters are overlooked.
+    if not is_old_page(pair.held, pair.fetched) and (
+        pair.has_link or (metadata and _differ_only_in_counters(old, new))
+    ):
+        return True
+    return by_text and texts.restamped(pair.held_path, pair.body.path, Media.HTML, pair.url)
+
+
+def _differ_only_in_counters(old: bytes, new: bytes) -> bool:
     old_text, new_text = (citations.without_counters(html.visible_text(p)) for p in (old, new))
-    return bool(metadata and old_text) and old_text == new_text
+    return bool(old_text) and old_text == new_text

@@ -188,6 +188,18 @@ def test_landing_page_changes_only_with_its_links_or_its_citation(nights, monkey
     assert [len(nights.kinds(url)) for url in urls] == [2] * 7
 
 
+def test_new_citation_metadata_is_a_version_although_the_page_looks_the_same(nights):
+    urls = nights.publish(3)
+    nights.server["/full.pdf"] = pdf("Fares")
+    script = '<script type="application/ld+json">{"@type": "Report", "%s": "%d"}</script>Abstract.'
+    for night in (0, 1):
+        nights.answer(urls[:1], page(1, title=f"Fares {night}"))
+        nights.answer(urls[1:2], page(1, text=script % ("name", night)))
+        nights.answer(urls[2:], page(1, text=script % ("interactionCount", night)))
+        nights.gather(night, text=True)
+    assert [len(nights.kinds(url)) for url in urls] == [2, 2, 1]
+
+
 @pytest.mark.parametrize(("year", "versions"), [(2019, 2), (2020, 1)])
 def test_304_with_an_older_date_is_not_believed(nights, year, versions):
     def serve(body, year):
