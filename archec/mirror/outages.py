@@ -10,6 +10,7 @@ from archec.config import Config
 from archec.mirror.results import ProblemKind, Trouble
 from archec.mirror.session import Session
 from archec.mirror.state import State
+from archec.mirror.tree import walk
 
 WHOLE_SOURCE = ""
 """In place of an archive's code."""
@@ -44,7 +45,7 @@ def noting_failure(
 
 def note_reached(session: Session, archive: str) -> None:
     outages = session.state.recall(_OUTAGES, {})
-    if outages.pop(archive, None):
+    if outages.pop(archive, None) or archive == WHOLE_SOURCE:
         session.state.note(_OUTAGES, outages)
     if archive == WHOLE_SOURCE:
         session.state.note(_since_key(session), tists.now())
@@ -72,6 +73,9 @@ def _note_failure(session: Session, archive: str, reason: str) -> bool:
         # A time in the future is a wrong clock's, and must not put the alert off.
         since = min(known or now, now)
         state.note(_since_key(session), since)
+        # Release 1 noted neither successes nor outages, but the files that it got show a success.
+        if state.recall(_OUTAGES) is None and any(walk(session.tree.root)):
+            known = since
     else:
         known = outages.get(archive)
         since = known["since"] if known else now

@@ -1,5 +1,9 @@
 """What is said after a night: once, by host and archive, and again when it is over."""
 
+import shutil
+import sqlite3
+from contextlib import closing
+
 import pytest
 
 from archec import Progress
@@ -64,6 +68,23 @@ def test_host_that_newly_blocks_all_its_files_needs_a_person_once(nights, folder
     assert folder.archive.status().unresolved == ()
 
 
+@pytest.mark.parametrize(
+    ("status", "pause", "alerts"), [(429, 0, [1, 0]), (429, 3600, [0, 1]), (503, 0, [0])]
+)
+def test_host_that_turns_us_away_before_most_files_are_tried_blocks_them_all(
+    nights, server, monkeypatch, status, pause, alerts
+):
+    nights.publish(21)
+    nights.gather()
+    server["127.0.0.1/robots.txt"] = reply(status=status, headers={"Retry-After": pause})
+    monkeypatch.setattr("archec.runs.pauses.restore", lambda *_: None)
+    if not pause:
+        monkeypatch.setattr("archec.fetch.policy.politeness.HostThrottle.pause", lambda *_: None)
+    for day, count in enumerate(alerts, 1):
+        shutil.rmtree(nights.folder.root / "data" / "hosts")
+        assert len(nights.gather(day).attention) == count
+
+
 def test_few_or_some_or_never_held_files_being_refused_needs_nobody(nights):
     few, some = nights.publish(20), nights.publish(22, host=2, name="q")
     nights.answer(nights.publish(21, host=3, name="r"), FORBIDDEN)
@@ -112,6 +133,15 @@ def test_source_that_never_answered_needs_a_person_at_once(folder, core):
     (core / "all").rename(core / "away")
     passes = [mirror(folder.workspace.config, Progress(), patient=True) for _ in range(2)]
     assert [len(summary.attention) for summary in passes] == [1, 0]
+
+
+def test_source_that_only_release_1_reached_is_no_mistyped_one(folder, core):
+    config = folder.workspace.config
+    mirror(config, Progress())
+    with closing(sqlite3.connect(config.data / "mirror" / "repec.sqlite")) as state, state:
+        state.execute("DELETE FROM notes WHERE key = 'outages' OR key LIKE 'reached %'")
+    (core / "all").rename(core / "away")
+    assert mirror(config, Progress(), patient=True).attention == ()
 
 
 @pytest.mark.parametrize(

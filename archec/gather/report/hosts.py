@@ -43,7 +43,7 @@ def _blocking(night: Night, name: str, host: HostNight, index: Index) -> Iterato
     if (Topic.HOST_BLOCKS, name) in night.open:
         if host.held_present:
             yield Finding(Topic.HOST_BLOCKS, name, f"{name} gives its files again.", recovered=True)
-    elif host.refusal and not host.held_present and _blocks_all(name, host, index):
+    elif host.refusal and not host.held_present and _blocks_all(night, name, index):
         yield Finding(
             Topic.HOST_BLOCKS,
             name,
@@ -54,15 +54,28 @@ def _blocking(night: Night, name: str, host: HostNight, index: Index) -> Iterato
         )
 
 
-def _blocks_all(name: str, host: HostNight, index: Index) -> bool:
+def _blocks_all(night: Night, name: str, index: Index) -> bool:
     """Whether a host that gave no held file tonight refuses enough of them."""
+    host = night.hosts[name]
     if host.held_refused > MAX_BLOCKED:
         return True
-    # Its files may have their turns on different nights, or it turned us away before they had.
     present = (Outcome.OK, Outcome.NOT_MODIFIED)
+    if _turned_us_away(night, name):
+        return notices.count_held(index, name, (*REFUSALS, *present), MAX_BLOCKED + 1) > MAX_BLOCKED
+    # Its files may have their turns on different nights.
     if notices.count_held(index, name, present, limit=1):
         return False
     return notices.count_held(index, name, REFUSALS, limit=MAX_BLOCKED + 1) > MAX_BLOCKED
+
+
+def _turned_us_away(night: Night, name: str) -> bool:
+    """Whether a host refused its first files in a way that left the others untried."""
+    host = night.hosts[name]
+    if host.left and host.left.outcome is Outcome.THROTTLED:
+        # One "come back later" is normal, and so is a night of maintenance with 503.
+        refused_after_pause = host.held_refused > 1 and host.refusal.startswith("HTTP 429")
+        return refused_after_pause or (Topic.HOST_DOWN, name) in night.open
+    return bool(host.left and host.left.outcome in REFUSALS)
 
 
 def _bad_nights(night: Night) -> Iterator[Finding]:
