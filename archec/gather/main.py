@@ -9,7 +9,7 @@ from pathlib import Path
 from archec import tists, workers
 from archec.config import Config
 from archec.config.settings import DEFAULT_SOURCE
-from archec.errors import ArchecError, SourceError, UsageError
+from archec.errors import ArchecError, NotFoundError, SourceError, UsageError
 from archec.gather import dry_run
 from archec.gather.encodings import settle_encodings
 from archec.gather.files.capture import capturing
@@ -22,6 +22,8 @@ from archec.gather.report import morning
 from archec.gather.report.night import Night
 from archec.gather.snapshot import dates
 from archec.gather.summary import DryRun, GatherSummary, summarize
+from archec.index.index import Index
+from archec.index.lookup import fobis_selected
 from archec.query.news import News
 from archec.runs import pauses
 from archec.runs.rehearsal import rehearsing
@@ -44,6 +46,7 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
     alerts = _mirror(workspace, options, stop) if options.mirror else ()
     inputs = open_inputs(config, options)
     news: list[News] = []
+    mistake = None
     with (
         workers.available(config.workers, options.cluster) as available,
         workspace.writing("gather") as connection,
@@ -54,14 +57,18 @@ def run(workspace: Workspace, options: Options, stop: Callable[[], bool]) -> Gat
         healer = Healer(writer)
         healer.heal_from_disk(_folders(config, options))
         settle_encodings(writer)
+        pauses.record(writer)  # A mirroring cannot journal those that it meets.
         note_templates(writer, available, inputs, options)
+        mistake = _mistake_in_selection(writer.index, options)
         night = morning.begin_night(writer.index)
         with _stages(writer, options, available, night, healer) as (fetching, texter):
             with morning.reporting(writer, night, news):
-                if options.fetch:
+                if options.fetch and not mistake:
                     fetching.fetch_due_files()
-            if texter:
+            if texter and not mistake:
                 checksum_texts(writer, texter, options)
+    if mistake:
+        raise mistake  # Only now, since the run itself has not failed.
     return replace(summarize(writer.first_tist, writer.report), news=tuple(news))
 
 
@@ -174,6 +181,16 @@ def _mirror(workspace: Workspace, options: Options, stop: Callable[[], bool]) ->
         for line in problem_lines(source):
             progress.detail(line)
     return summary.attention
+
+
+def _mistake_in_selection(index: Index, options: Options) -> ArchecError | None:
+    """Say what is wrong with `--only`. It may name what the snapshot has only just brought."""
+    try:
+        for selector in options.only if options.fetch else ():
+            next(fobis_selected(index, [selector]), None)
+    except (NotFoundError, UsageError) as error:
+        return error
+    return None
 
 
 def _latest_tist(config: Config) -> int:

@@ -29,12 +29,13 @@ def test_pause_holds_after_its_file_is_deleted(folder, server, way):
     assert PAUSING not in {request.host for request in server.log}
 
 
-def test_restored_pause_holds_for_the_mirror_too(folder, server):
+@pytest.mark.parametrize("met_by", ["the crawl", "the mirror"])
+def test_restored_pause_holds_for_the_mirror_too(folder, server, met_by):
     server.default = reply(status=429, headers={"Retry-After": 7200})
     folder.publish({"abc/wpaper/1.rdf": paper(1, server.url("/a"))})
-    folder.archive.gather(text=False)
     source = f'[[sources]]\nname = "own"\nkind = "oai"\nurl = "{server.url("/oai")}"\n'
     folder.configure(tables=source)
+    folder.archive.gather(mirror=met_by == "the mirror", fetch=met_by == "the crawl", text=False)
     server.log.clear()
     shutil.rmtree(folder.root / "data" / "hosts")
     folder.archive.gather(mirror=True, fetch=False, text=False)

@@ -2,6 +2,9 @@
 
 import socket
 
+import pytest
+
+from archec.errors import NotFoundError
 from archec.runs import writer
 from archec.units import DAY
 from tests.support.folder import paper
@@ -84,6 +87,9 @@ def test_only_limits_fetching_alone(folder, server):
     assert fetched(folder, server, only="repec:XYZ") == ["xyz"]
     assert folder.archive.status().coverage.templates == 2
     assert fetched(folder, server, only=server.url("/ab")) == ["abc"]
+    with pytest.raises(NotFoundError, match="RePEc:abd"):
+        folder.archive.gather(only="RePEc:abd")
+    assert {run.ending for run in folder.archive.runs()} == {"done"}
 
 
 def test_a_pause_longer_than_the_run_holds_for_the_next(folder, server, listing):
