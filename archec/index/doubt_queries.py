@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 from archec.index.documents import Fobi
 from archec.index.index import Index
-from archec.model.media import Media
 
 
 def doubtful(index: Index) -> Iterator[Fobi]:
@@ -32,9 +31,9 @@ def awaiting_a_ruling(index: Index, losses: bool, files: Sequence[str]) -> Itera
             yield from batch
 
 
-def with_a_pdf(index: Index, skip: int) -> Iterator[Fobi]:
-    """Yield the fobis that have a PDF among their versions, in order of URL, after `skip` such."""
-    where = {"captures.media": Media.PDF}
+def with_a_version(index: Index, skip: int) -> Iterator[Fobi]:
+    """Yield the fobis of which something is held, in order of URL, after `skip` such."""
+    where = {"found": {"$gt": 0}}
     first = index.fobis.collection.find_one(where, {"_id": True}, sort=[("_id", 1)], skip=skip)
     if first:
         for batch in index.fobis.scan(where={"$and": [where, {"_id": {"$gte": first["_id"]}}]}):

@@ -274,4 +274,5 @@ def text_taken(fobi: Fobi, event: TextTaken, at: int) -> Fobi:
     """A version's text checksum was taken."""
     ours = fobi.ours.with_captures(witnessed.with_text(fobi.ours.captures, event))
     testimonies = witnessed.with_text(fobi.testimonies, event)
-    return witnessed.merged(replace(ours, at=at), testimonies, fobi.links_seen)
+    fobi = witnessed.merged(replace(ours, at=at), testimonies, fobi.links_seen)
+    return replace(fobi, holding=_holding(fobi)) if event.media else fobi

@@ -56,4 +56,7 @@ def with_text(captures: Sequence[Capture], event: TextTaken) -> tuple[Capture, .
             return capture.sha256 == event.sha256
         return capture.tist == event.tist and not capture.witness  # As format 1 names it.
 
-    return tuple(replace(c, text=event.text) if is_meant(c) else c for c in captures)
+    return tuple(
+        replace(c, text=event.text, media=event.media or c.media) if is_meant(c) else c
+        for c in captures
+    )

@@ -364,6 +364,8 @@ class TextTaken(Event, frozen=True, tag="text"):
     text: str
     problem: str = ""
     sha256: str = ""
+    media: Media | None = None
+    """What the file was read as, where its capture says otherwise."""
 
 
 class HostLeft(Event, frozen=True, tag="host"):

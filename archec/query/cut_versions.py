@@ -1,6 +1,6 @@
 """Find the cut PDFs among the versions that were taken under format 1, which had no such check.
 
-Gatherings review each held PDF once, in order of URL, and count how far they came in their seals.
+Gatherings review each held file once, in order of URL, and count how far they came in their seals.
 """
 
 from collections.abc import Iterator
@@ -35,8 +35,8 @@ def began_in_format_1(store: Store) -> bool:
 
 
 def unreviewed(index: Index) -> Iterator[Fobi]:
-    """Yield the fobis with a PDF that no gathering has reviewed. New URLs may bring some twice."""
-    return doubt_queries.with_a_pdf(index, skip=doubt_queries.counted(index, REVIEWED))
+    """Yield the held fobis that no gathering has reviewed. New URLs may bring some twice."""
+    return doubt_queries.with_a_version(index, skip=doubt_queries.counted(index, REVIEWED))
 
 
 def why_cut(fobi: Fobi, store: Store) -> str:

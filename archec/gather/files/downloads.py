@@ -67,7 +67,7 @@ class Fetching:
         index, recheck_after = writer.index, writer.config.fetch.recheck_after
         clock = schedule.Clock.at(index, writer.first_tist, recheck_after, options)
         self.answer_requests()
-        review.mark_cut_versions(writer, options)
+        review.review_old_versions(writer, options)
         total = None
         while True:
             writer.report.progress.stage("Choosing files")

@@ -49,6 +49,20 @@ def test_review_that_is_stopped_goes_on_in_the_next_gathering(nights, folder, ur
     assert [run.counts.get("pdfs_reviewed") for run in folder.archive.runs()] == [None, 1, 2, None]
 
 
+def test_pdf_that_was_taken_for_a_page_becomes_a_pdf_and_no_new_version(
+    nights, folder, monkeypatch
+):
+    (url,) = nights.publish(1)
+    nights.answer([url], b"<br /><b>Warning</b>: no session in get.php<br />\n" * 40 + WHOLE)
+    with monkeypatch.context() as shallow:
+        shallow.setattr("archec.formats.pdf.header_offset", lambda _: None)
+        nights.gather()
+    assert folder.index.fobis.get(url).holding == "page"
+    monkeypatch.setattr("archec.query.cut_versions.began_in_format_1", lambda _: True)
+    nights.gather(1)
+    assert (folder.index.fobis.get(url).holding, nights.kinds(url)) == ("held", ["appeared"])
+
+
 def test_copy_that_was_cut_on_our_own_disk_is_damage(folder, urls):
     location = folder.archive.cat(urls[1]).location
     location.chmod(0o644)
