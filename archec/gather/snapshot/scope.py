@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, islice
 
 from archec.batches import batched
 from archec.errors import SourceError
@@ -16,7 +16,7 @@ from archec.sources.tree import ANYWHERE, Tree, key_of
 from archec.units import show_count
 
 MAX_EMPTIED_FOLDER = 20
-"""A folder within an archive that had more files than this, and is empty now, is not believed."""
+"""A folder within an archive that had more files or templates, and has none, is not believed."""
 
 _MAX_LOOSE_FILES = 1000
 
@@ -59,7 +59,7 @@ def settle(index: Index, tree: Tree, snapshot: Snapshot, inventory: Inventory) -
                 f"{path} in {tree.origin} {reason}, so it was not noted and nothing in it was "
                 f"marked lost. Copy the tarball again and rerun. {advice}"
             )
-        for path, reason, files, keys in _doubts(index, tree, snapshot.tist, inventory, contents):
+        for path, reason, files, keys in _doubts(index, tree, snapshot, inventory, contents):
             gaps |= keys
             if files:
                 where = f"{path} in {tree.origin}" if path else tree.origin
@@ -111,7 +111,7 @@ def _scopes(tree: Tree, contents: _Contents, gaps: set[str]) -> tuple[Scope, Sco
 
 
 def _doubts(
-    index: Index, tree: Tree, tist: int, inventory: Inventory, contents: _Contents
+    index: Index, tree: Tree, snapshot: Snapshot, inventory: Inventory, contents: _Contents
 ) -> Iterator[tuple[str, str, int, set[str]]]:
     """Find the places whose files may be missing only from this copy: an unmounted disk, say.
 
@@ -123,20 +123,30 @@ def _doubts(
     by_key = {key: path for path in suspects if (key := key_of(path)) not in present}
     counts: Counter[str] = Counter()
     gaps: dict[str, set[str]] = defaultdict(set)
-    for key, path in _missing_files(index, tist, inventory) if suspects else ():
+    first_files: dict[str, list[str]] = defaultdict(list)
+    for key, path in _missing_files(index, snapshot.tist, inventory) if suspects else ():
         # The same file may have lain under another path, so both its key and its path are tried.
         places = [by_key.get(parent) for parent in (*_parents(key), key)] + _parents(path)
-        if place := next((place for place in (*places, ANYWHERE) if place in suspects), None):
+        # A folder that has nothing but a link seems empty too, and the link is the surer sign.
+        if found := [place for place in (*places, ANYWHERE) if place and place in suspects]:
+            place = min(found, key=lambda place: place not in tree.doubtful)
             counts[place] += 1
+            if counts[place] <= MAX_EMPTIED_FOLDER:
+                first_files[place].append(f"{snapshot.source}:{key}")
             gaps[place].add(_gap(place, key, contents))
     for place, reason in sorted(suspects.items()):
         archive, _, within = key_of(place).partition("/")
         is_emptied_folder = archive and within and place not in tree.doubtful
-        if counts[place] > (MAX_EMPTIED_FOLDER if is_emptied_folder else 0):
+        is_small = is_emptied_folder and counts[place] <= MAX_EMPTIED_FOLDER
+        if counts[place] and not (is_small and _had_few_templates(index, first_files[place])):
             yield place.rstrip("/"), reason, counts[place], gaps[place]
         elif archive and not within and archive not in contents.archives:
             # Nothing is held of it so far. An older tarball that is filled in may change that.
             yield place, reason, 0, {f"{archive}/"}
+
+
+def _had_few_templates(index: Index, files: list[str]) -> bool:
+    return not any(islice(index.copies_in(files), MAX_EMPTIED_FOLDER, None))
 
 
 def _missing_files(index: Index, tist: int, inventory: Inventory) -> Iterator[tuple[str, str]]:

@@ -89,12 +89,23 @@ def test_a_removed_archive_a_small_emptied_series_and_new_empty_folders_raise_no
     assert (summary.templates.lost, summary.attention) == (6, ())
 
 
-def test_a_large_series_that_is_emptied_is_doubted(folder):
-    folder.publish({"abc/abcarch.rdf": paper("arch")} | dict(list(MANY.items())[:25]))
+@pytest.mark.parametrize("in_one_file", [False, True])
+def test_a_large_series_that_is_emptied_is_doubted(folder, in_one_file):
+    files = dict(list(MANY.items())[:25])
+    series = {"abc/wpaper/all.rdf": "\n".join(files.values())} if in_one_file else files
+    folder.publish({"abc/abcarch.rdf": paper("arch")} | series)
     folder.archive.gather(fetch=False)
     emptied(folder.tree / "abc/wpaper")
     assert "abc/wpaper in" in folder.archive.gather(fetch=False).attention[0]
     assert kinds(folder, "RePEc:abc:wpaper:1") == ["appeared"]
+
+
+def test_a_link_in_place_of_a_series_only_file_is_no_loss(folder):
+    folder.publish({"remo/abc/abcarch.rdf": paper("arch"), "remo/abc/wpaper/1.rdf": paper(1)})
+    folder.archive.gather(fetch=False)
+    linked_elsewhere(folder.tree / "remo/abc/wpaper/1.rdf")
+    summary = folder.archive.gather(fetch=False)
+    assert (summary.templates.lost, len(summary.attention)) == (0, 1)
 
 
 @pytest.mark.parametrize("in_order", [True, False])
