@@ -81,8 +81,9 @@ def replay(
     held = {c.sha256 for c in (*fobi.ours.captures, *fobi.testimonies)} if fobi else set()
     for line, text in _texts(lines):
         # Any later gathering would have taken the same checksum.
-        if text.sha256 in held and (line.run not in retracted or line.run < last_gathering):
-            held.remove(text.sha256)
+        stands = line.run not in retracted or line.run < last_gathering
+        if stands and (text.sha256 in held or text.media):
+            held.discard(text.sha256)
             events.append((line.tist, text))
     return _packed(events)
 
