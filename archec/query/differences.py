@@ -53,6 +53,8 @@ def changes(reader: Reader, old: int, new: int, only: Sequence[str] = ()) -> Ite
         tobis, fobis = reader.index.tobis_noted(start, end), reader.index.fobis_noted(start, end)
         obis = chain(chain.from_iterable(tobis), chain.from_iterable(fobis))
     for obi in obis:
+        if isinstance(obi, Tobi):
+            obi = reader.without_conversions(obi)
         before, after = (_identity(_live(obi, tist)) for tist in (old, new))
         if before != after:
             kind = Incidence.CHANGED if before else Incidence.APPEARED

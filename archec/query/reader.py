@@ -12,6 +12,7 @@ from archec.index.documents import Fobi, Tobi
 from archec.index.index import Index
 from archec.model.events import State
 from archec.model.records import Description
+from archec.query import conversions
 from archec.query.template_texts import Damaged, best_text, stored_text
 from archec.store import disk
 from archec.store.store import Store
@@ -56,7 +57,12 @@ class Reader:
 
     def find(self, id: str) -> Tobi | Fobi:
         """Find the template or file with this id, written as a person would paste it."""
-        return lookup.find(self.index, id, self.describe)
+        obi = lookup.find(self.index, id, self.describe)
+        return self.without_conversions(obi) if isinstance(obi, Tobi) else obi
+
+    def without_conversions(self, tobi: Tobi) -> Tobi:
+        """Leave out the versions that release 1 noted for a mere change of encoding."""
+        return conversions.without_conversions(self.store, tobi, self.encodings)
 
     def select(self, selector: str, tist: int = tists.NEVER) -> Iterator[list[Tobi]]:
         """List in batches the templates that one `--only` value names.

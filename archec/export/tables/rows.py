@@ -14,6 +14,7 @@ from archec.index.documents import Tobi
 from archec.model import timeline
 from archec.model.events import State
 from archec.model.records import archive_of, series_of
+from archec.query.conversions import without_conversions
 from archec.query.template_texts import Damaged, best_text
 from archec.store.store import Store
 
@@ -58,7 +59,7 @@ def make_rows(job: Job, encoded_tobis: bytes) -> Rows:
     """Make the rows of some templates, which come as MessagePack since that is quick to send."""
     batch = _Batch(job)
     for tobi in msgspec.msgpack.decode(encoded_tobis, type=list[Tobi]):
-        batch.add(tobi)
+        batch.add(without_conversions(job.store, tobi, job.encodings))
     for table, lines in batch.lines.items():
         batch.rows.text[table] = csv_text.encode(lines)
         batch.rows.counts[table] = len(lines)

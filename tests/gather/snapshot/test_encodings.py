@@ -58,6 +58,18 @@ def test_what_release_1_stored_garbled_is_shown_right_and_never_changes(folder):
     assert not folder.archive.verify().attention
 
 
+def test_a_conversion_that_release_1_noted_as_a_change_is_none(folder):
+    with mock.patch("archec.gather.snapshot.conversions.settle"):
+        for year, title, codec in (0, POLISH, "cp1250"), (1, POLISH, "utf-8"), (2, "Łoś", "utf-8"):
+            folder.load(f"201{year}-01-01", tree(title, codec))
+    assert folder.archive.status().template_versions == 3
+    assert seen(folder.archive) == ("Łoś", ["appeared", "changed"])
+    assert folder.archive.show(ONE, at="2010").title == POLISH
+    assert not list(folder.archive.diff("2010", "2011"))
+    folder.archive.export(folder.root / "out", format="csv")
+    assert (folder.root / "out/versions.csv").read_text("utf-8").count('"changed"') == 1
+
+
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3)))[::2])
 def test_conversion_is_no_change_and_shows_the_code_page_in_any_order(folder, order):
     trees = [
