@@ -19,6 +19,12 @@ _HINTS = (
     # Czech: ě and ů are in the middle of words, and ř goes before a long vowel.
     ("windows-1250", re.compile(r"[a-z][ìù][b-df-hj-np-tv-z]|ø[áí]")),
 )
+# DOS and the old Macintosh have their small accented letters where Windows has capitals, signs or
+# nothing at all.
+_OLD_SYSTEMS = (
+    ("cp850", re.compile(r"[a-z][\x81\x82\x84][a-z]")),
+    ("mac-roman", re.compile(r"[a-z][\x8d\x8e\x8f][a-z]")),
+)
 _TURKISH_LETTERS = frozenset("ýþðÝÞÐçÇöÖüÜâîû\x91\x92\x93\x94\x96")
 # Icelandic and Czech have those first six too.
 _TURKISH = re.compile(r"(?!.*(?:son|ur|[nkvlrt]ý)$)(?:.*[A-Za-z][ýþð]|[ÝÞ][a-z])")
@@ -89,7 +95,7 @@ def _high_words(line: bytes) -> list[str]:
 
 def _hint(word: str, template: bytes) -> str:
     """Name the code page in which a word would make more sense, if there is one."""
-    for code_page, sign in _HINTS:
+    for code_page, sign in (*_HINTS, *_OLD_SYSTEMS):
         if sign.search(word):
             return code_page
     # Hungarian ő shows as õ. Portuguese has that only in õe, and Estonian has no acute accents.

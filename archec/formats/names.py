@@ -7,6 +7,8 @@ _PARTICLES = frozenset(
     ("van", "von", "der", "den", "de", "del", "della", "di", "da", "dos", "du", "la", "le", "ten")
 )
 _SUFFIX = re.compile(r"(.+?),? (Jr\.?|Sr\.?|II|III|IV)")
+# Such as "Ann Lee (Bonn)" and "Reviewer 2". A nickname in "Lee, Ann (Annie)" does no harm.
+_NO_FAMILY_NAME = re.compile(r"^[^,]*[)0-9]$")
 _ORGANIZATION = re.compile(
     r"(?<!\w)(?:and|&|of|for|the|institute|university|department|ministry|cent(?:er|re)|fund|group"
     r"|team|staff|committee|commission|council|office|organi[sz]ation|association)(?!\w)"
@@ -31,7 +33,7 @@ def split(written: str, first: str = "", last: str = "") -> Name:
     """Split "Family, Given" or "Given Family". A template's own `first` and `last` go before."""
     if first and last:
         return Name(family=last, given=first)
-    if _ORGANIZATION.search(written):
+    if _ORGANIZATION.search(written) or _NO_FAMILY_NAME.search(written):
         return Name(family=written)
     suffix = ""
     if with_suffix := _SUFFIX.fullmatch(written):

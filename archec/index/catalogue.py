@@ -16,7 +16,7 @@ from archec.config import Config
 from archec.errors import DatabaseError
 from archec.formats import cleaning
 from archec.index.location import index_folder
-from archec.index.search_words import expression, folded
+from archec.index.search_words import expression, folded, spaced
 from archec.model.records import Description
 from archec.store.store import Store
 from archec.tists import NEVER
@@ -225,7 +225,7 @@ def _columns(about: Description) -> list[str]:
     # A search for E3 also finds E31.
     jel = " ".join(dict.fromkeys([*codes, *(code[:2] for code in codes)]))
     texts = about.title, "; ".join(about.authors), about.keywords, jel, about.abstract
-    return [folded(text) for text in texts]
+    return [spaced(folded(text)) for text in texts]
 
 
 def _put_person(db: sqlite3.Connection, entry: Entry) -> None:

@@ -38,6 +38,8 @@ def test_cyrillic_needs_no_setting(codec, title):
         ("Erdős Pál", "cp1250", "windows-1250"),
         ("Przedsiębiorczość i książki", "iso8859-2", "iso-8859-2"),
         ("İşsizlik ve sağlık", "cp1254", "windows-1254"),
+        ("Geld für Städte", "cp850", "cp850"),
+        ("Crédit à Orléans", "mac_roman", "mac-roman"),
         ("Νομισματική πολιτική", "cp1253", "windows-1253"),
         ("ΟΙΚΟΝΟΜΙΚΗ ΠΟΛΙΤΙΚΗ", "cp1253", "windows-1253"),
         ("מדיניות מוניטרית בישראל", "cp1255", "[encodings]"),

@@ -42,7 +42,8 @@ def library(quick_disk, mongodb):
         "abc/wpaper/a.rdf": paper("abstract", more="Abstract: " + "Inflation. " * 30 + "\n")
         + paper("title", title="Inflation", more="Abstract: " + "Other words. " * 99 + "\n")
         + paper("keyword", more="Keywords: wages\nKeywords: inflation\nClassification-JEL: E31\n")
-        + paper("accents", title="Cr&eacute;dit à WrocÅ‚aw, Straße"),
+        + paper("accents", title="Cr&eacute;dit à WrocÅ‚aw, Straße")
+        + paper("chinese", title="中国的货币政策与GDP"),
         "abc/abcseri.rdf": SERIES,
         "abc/journl/a.rdf": paper(
             1, title="GDP", series="abc:journl", kind="Article", more=ARTICLE
@@ -72,6 +73,8 @@ def found(folder, words, **options):
         ("e31", {}, ["keyword"]),
         ("E3", {}, ["keyword"]),
         ("e32", {}, []),
+        ("货币政策 gdp", {}, ["chinese"]),
+        ("币货", {}, []),
         ("credit wroclaw strasse", {}, ["accents"]),
         ("eacute", {}, []),
         ("“asset prices”", {}, ["renamed"]),
@@ -198,6 +201,8 @@ def test_any_text_stays_text_in_each_format(folder):
         ("Robert E. Lucas, Jr.", "Lucas, Robert E., Jr."),
         ("Van Thi Nguyen", "Nguyen, Van Thi"),
         ("World Bank", "World Bank"),
+        ("Ada Example (Bonn)", "Ada Example (Bonn)"),
+        ("Reviewer 2", "Reviewer 2"),
         ("Madonna", "Madonna"),
     ],
 )
