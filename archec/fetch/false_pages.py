@@ -85,7 +85,9 @@ ERROR_TEXT = _any_of(
     r'^\{\s*"errors?"|<Error>\s*<Code>',
 )
 _TITLE_PARTS = re.compile(r"\s+[-|–—·»]\s+|\s*\|\s*|\s+::\s+")
-_FRONT_PAGE = _any_of(r"[^/]+//[^/]+/(?:(?:en|de|fr|es)/?)?(?:(?:index|default|home)(?:\.\w+)?/?)?")
+_FRONT_PAGE = _any_of(
+    r"[^/]+//[^/]+/(?:(?:en|de|fr|es)/?)?(?:(?:index|default|home)(?:\.(?!pdf)\w+)?/?)?"
+)
 
 
 def recognize(

@@ -24,6 +24,8 @@ class Session:
     """Some hop's TLS was accepted leniently."""
     persistent: bool = True
     """A failure is tried again, up to the configured number of attempts."""
+    keep_alive: bool = True
+    """The server may keep the connection open after its answer."""
 
 
 class RedirectChain:

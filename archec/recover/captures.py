@@ -4,8 +4,8 @@ import hashlib
 from base64 import b32encode
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 from archec import tists
 from archec.formats import urls
@@ -108,11 +108,24 @@ class CaptureTaker:
             fits = memento.body is not None and _digest(memento.body.path) == row.digest
             is_placeholder = fits and row.digest in self._placeholders
             ruling = self._testify(self._url, memento, self._lead, is_placeholder)
+            if ruling.fate is Fate.CUT and len(memento.hops) > 1:
+                ruling = self._take_other_target(memento) or ruling
             if ruling.accepted or (fits and ruling.fate is not Fate.MISDATED):
                 return ruling
         if failure:
             raise failure
         return ruling
+
+    def _take_other_target(self, cut: replay.Memento) -> Ruling | None:
+        """A redirect led to a cut capture, so look for a whole one of the same target."""
+        *redirects, target = cut.hops
+        for other in self._other_captures(target.url, cut.tist):
+            ruling = self._testify(
+                self._url, replace(other, hops=(*redirects, *other.hops)), self._lead
+            )
+            if ruling.accepted:
+                return ruling
+        return None
 
     def _is_repeat(self, row: cdx.Row, target: str) -> bool:
         """Decide whether the redirect in `row` leads to a version that we have just fetched."""
@@ -141,7 +154,7 @@ class CaptureTaker:
         is_page = False
         # The page stands, whether or not the archive shows what it links to.
         with suppress(cdx.Excluded):
-            for memento in islice(self._captures_of(lead), 1 if lead.declared else MAX_TRIES):
+            for memento in self._captures_of(lead):
                 ruling = self._testify(lead.url, memento, lead)
                 if ruling.accepted or ruling.is_refuted:
                     is_page = bool(memento.body and memento.body.media is Media.HTML)
@@ -157,12 +170,15 @@ class CaptureTaker:
         if not (first := replay.fetch(self._connection, lead.url, cdx.timestamp_of(lead.tist))):
             return
         yield first
-        spans = listing.by_url(self._connection, lead.url).worth_fetching(lead.url)
-        for span in sorted(spans, key=lambda span: span.distance(lead.tist)):
-            row = span.rows[0]
-            if span.distance(first.tist) and (
-                memento := replay.fetch(self._connection, row.original, row.timestamp)
-            ):
+        if not lead.declared:
+            yield from self._other_captures(lead.url, first.tist)
+
+    def _other_captures(self, url: str, tist: int) -> Iterator[replay.Memento]:
+        """Fetch the few versions of a URL that are nearest to the one of `tist`."""
+        spans = listing.by_url(self._connection, url).worth_fetching(url)
+        others = sorted((s for s in spans if s.distance(tist)), key=lambda s: s.distance(tist))
+        for row in (span.rows[0] for span in others[: MAX_TRIES - 1]):
+            if memento := replay.fetch(self._connection, row.original, row.timestamp):
                 yield memento
 
     def _testify(

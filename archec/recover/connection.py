@@ -111,6 +111,8 @@ class Connection:
     def replay(self, url: str) -> Answer:
         """Make one request, and follow nothing. The caller deletes the answer's body."""
         with self._paced(REPLAY_DELAY) as chain:
+            # pywb replays a download that broke off with its full length, and then stays silent.
+            chain.session.keep_alive = self.is_wayback
             answer = _checked(self._network.run(self._network.client.request(_address(url), chain)))
             chain.kept = answer.body.path if answer.body else ""
             return answer

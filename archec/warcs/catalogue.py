@@ -169,11 +169,12 @@ class Catalogue:
             (url, *payloads, tist),
         )
 
-    def is_superseded(self, redirect: Entry, tist: int) -> bool:
-        """Whether a URL was seen to do something else, between its redirect and `tist`."""
-        span = sorted((redirect.tist, tist))
+    def may_lead_to(self, redirect: Entry, target: Entry) -> bool:
+        """Whether the two are near in time, and the URL was not seen to do otherwise between."""
+        start, end = sorted((redirect.tist, target.tist))
         where = "url = ? AND tist > ? AND tist < ? AND location != ?"
-        return self._first(where, (redirect.url, *span, redirect.location)) is not None
+        other = self._first(where, (redirect.url, start, end, redirect.location))
+        return end - start <= MAX_GAP and other is None
 
     def original(self, revisit: Entry) -> Entry | None:
         """The capture that has a revisit's payload, by whatever the revisit knows of it."""

@@ -26,7 +26,7 @@ MAX_GUESSES = 8
 MAX_DEPTH = 3
 """How many pages may stand between a template's URL and its paper."""
 MAX_TRIES = 3
-"""How many captures of one guess are tried, if the nearest is cut or is an error."""
+"""How many captures of a guess or of a redirect's target are tried, if the nearest is no good."""
 
 
 @dataclass(frozen=True)

@@ -175,7 +175,7 @@ class _Importer:
             elif ruling.is_refuted:
                 self._plan.settle(task, ruling.fate)
                 self._plan.search((*ruling.onward, *task.leads[1:]))
-            else:
+            elif not (ruling.fate is Fate.CUT and self._plan.retarget(task)):
                 self._plan.fail(task, ruling.fate)
         # A URL that a page leads to is a fobi from now on, so all its captures are wanted.
         for (task, _), ruling in zip(batch, rulings, strict=True):

@@ -55,7 +55,7 @@ class Task:
     leads: tuple[Lead, ...] = ()
     """The link that led here, then those to try if it gives no paper."""
     tried: tuple[str, ...] = ()
-    """The payloads of those captures of that link which came to nothing."""
+    """The payloads that came to nothing, of that link or of the redirect's target."""
 
     @property
     def tist(self) -> int:
@@ -133,14 +133,22 @@ class Plan:
         last = task.chain[-1]
         url = normal_form(urls.resolve(last.url, location))
         target = self._catalogue.nearest(url, last.tist, (e.id for e in task.chain), last.id)
-        if (
-            target
-            and len(task.chain) <= MAX_HOPS
-            and not self._catalogue.is_superseded(last, target.tist)
-        ):
+        if target and len(task.chain) <= MAX_HOPS and self._catalogue.may_lead_to(last, target):
             self.add(replace(task, chain=(*task.chain, target), hops=(*task.hops, hop)))
         else:
             self.fail(task, NO_TARGET)
+
+    def retarget(self, task: Task) -> bool:
+        """Plan another capture of a redirect's target, after a cut one. False if there is none."""
+        *before, last = task.chain
+        tried = (*task.tried, last.payload)
+        if not before or task.leads or len(tried) >= MAX_TRIES:
+            return False
+        other = self._catalogue.nearest_unlike(last.url, before[-1].tist, tried)
+        if not (other and self._catalogue.may_lead_to(before[-1], other)) or other in before:
+            return False
+        self.add(replace(task, chain=(*before, other), tried=tried))
+        return True
 
     def fail(self, task: Task, fate: str) -> None:
         """A task gave nothing sound, so a guess's next capture, or the next lead, has its turn."""

@@ -155,6 +155,23 @@ def test_one_pdf_in_place_of_many_papers_is_no_version_but_a_shared_book_is(fold
     assert [len(versions(folder, url)) for url in (*papers, *chapters)] == [1] * 5 + [2] * 5
 
 
+def test_redirect_to_a_cut_capture_goes_on_to_a_whole_one(folder, either):
+    name(folder, URL)
+    either.add(URL, "2009", status=301, headers={"Location": f"{DEAD}/new.pdf"})
+    either.add(f"{DEAD}/new.pdf", "2009", FIRST[:300])
+    either.add(f"{DEAD}/new.pdf", "2011", FIRST)
+    folder.archive.recover()
+    assert versions(folder) == [(tist(2011), FIRST)]
+
+
+def test_pywb_is_asked_to_close_so_that_a_short_replay_ends_at_once(folder, server, either):
+    name(folder, URL)
+    either.add(URL, "2009", FIRST)
+    folder.archive.recover()
+    (replay,) = (request for request in server.requests() if "id_/" in request.path)
+    assert (replay.headers.get("connection") == "close") is (either.kind == "pywb")
+
+
 def test_only_a_sound_capture_is_a_version(folder, wayback):
     big = pdf(TITLE, attachment=bytes(2**21))
     name(folder, URL)

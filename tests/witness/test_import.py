@@ -118,6 +118,13 @@ def test_redirects_are_followed_across_files_but_not_across_years(past, tmp_path
     assert past.folder.archive.history(URL)[0].tist == tists.parse("2006-03-02T12:00Z")
 
 
+def test_a_redirect_to_a_cut_capture_goes_on_to_a_whole_one(past):
+    past.name(URL)
+    cut, whole = capture(OTHER, "2006-03-01", FIRST[:300]), capture(OTHER, "2006-05-01", FIRST)
+    assert past.take(moved(URL, "2006-03-01", OTHER), cut, whole).taken == 1
+    assert past.read(URL) == FIRST
+
+
 def test_a_url_with_spaces_is_found_and_the_answer_to_a_post_is_not(past):
     past.name(f"{HOST}/my paper.pdf", URL)
     post = record(URL, "2006-03-01", b"POST / HTTP/1.1\r\n\r\n", "request", WARC_Record_ID="<a:1>")

@@ -197,6 +197,8 @@ def _request(address: Address, session: Session, conditions: dict[str, str]) -> 
         "Accept-Encoding": "identity" if "Range" in conditions else "gzip",
         **conditions,
     }
+    if not session.keep_alive:
+        fields["Connection"] = "close"
     # Like a browser, we do not name a secure page to an insecure one.
     if session.referer and (address.scheme == "https" or session.referer.startswith("http:")):
         fields["Referer"] = session.referer
