@@ -74,13 +74,13 @@ def _converted_from(store: Store, tobi: Tobi, held: State, new: State, setting: 
     return common_code_page(store, tobi.id, before, after, setting)
 
 
-def _differ_only_beyond_ascii(store: Store, *versions: State) -> bool:
+def _differ_only_beyond_ascii(store: Store, held: State, later: State) -> bool:
     """Rule out nearly every real change, without going to the source files."""
     try:
-        old, new = (stored_text(store, version) for version in versions)
+        if not code_pages.may_read_otherwise(old := stored_text(store, held)):
+            return False
+        new = stored_text(store, later)
     except Damaged:
-        return False
-    if not (code_pages.may_read_otherwise(old) and code_pages.may_read_otherwise(new)):
         return False
     pairs = zip_longest(redif.fields(old), redif.fields(new), fillvalue=("", ""))
     return all(

@@ -4,11 +4,11 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from archec import tists
+from archec import paths, tists
 from archec.batches import SIZE
 from archec.errors import ArchecError, UsageError
 from archec.model.events import Capture
@@ -19,9 +19,10 @@ from archec.query.reader import Damaged, Reader
 from archec.query.redaction import Redaction, Redactor
 from archec.query.selection import Selection, SourceItem, selecting
 from archec.store.copy_out import ImpossibleName, Order, copy_all, copy_out, write_out
-from archec.workers import local_processes
+from archec.workers import WorkerKilled, local_processes
 
 _BATCHES_AHEAD = 20
+_INCOMPLETE = "What is there is incomplete, and has no manifest. Remove it and rerun"
 
 
 def restore(
@@ -68,9 +69,11 @@ def destination(reader: Reader, dest: Path) -> Iterator[None]:
         raise UsageError(f"{dest} is not empty. Name a new or empty folder.")
     try:
         yield
+    except WorkerKilled as error:
+        cause = "a worker process was killed, perhaps because memory ran out"
+        raise ArchecError(f"cannot finish {dest}: {cause}. {_INCOMPLETE}.") from error
     except OSError as error:
-        incomplete = "What is there is incomplete, and has no manifest. Remove it and rerun"
-        advice = incomplete if os.path.exists(dest) else "Name another folder"
+        advice = _INCOMPLETE if os.path.exists(dest) else "Name another folder"
         raise ArchecError(f"cannot write to {dest}: {error.strerror}. {advice}.") from error
 
 
@@ -103,6 +106,7 @@ class _Restorer:
 
     def _copy_source_files(self, items: list[SourceItem]) -> None:
         if not self._pool and len(items) > SIZE // 2:
+            self._stack.callback(self._remove_cut_copies)  # This runs once the process has ended.
             self._pool = self._stack.enter_context(local_processes(1))
         orders = [self._order(item) for item in items]
         if self._pool:
@@ -127,8 +131,18 @@ class _Restorer:
     def _wait_for_copies(self, at_most: int) -> None:
         """Wait until the second process has no more than this many batches left."""
         while len(self._copying) > at_most:
-            items, future = self._copying.popleft()
+            items, future = self._copying[0]
             self._account(items, future.result())
+            self._copying.popleft()
+
+    def _remove_cut_copies(self) -> None:
+        """Remove the file that the second process was writing, if it was killed."""
+        for items, _ in self._copying:
+            for item in items:
+                location = f"{self._dest}/{paths.to_os(self._order(item)[3])}"
+                with suppress(OSError):
+                    if os.stat(location).st_size < item.member.size:
+                        os.unlink(location)
 
     def _account(self, items: list[SourceItem], failed: list[int]) -> None:
         """Count a batch that was copied, and try other places for the files that failed."""

@@ -3,10 +3,14 @@
 import errno
 import random
 import resource
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 from archec import ArchecError
+from archec.query import restore
+from archec.workers import WorkerKilled
 from tests.support.folder import paper, read_tree
 
 LIMIT = 300_000
@@ -41,4 +45,20 @@ def test_tables_that_break_off_leave_nothing(folder, reused_collections, monkeyp
     monkeypatch.setattr(f"archec.export.tables.{breaks_in}", full_disk)
     with pytest.raises(ArchecError, match="No space left"):
         folder.archive.export(folder.root / "out", format="parquet")
+    assert not read_tree(folder.root / "out")
+
+
+def test_a_worker_that_is_killed_leaves_no_cut_file(folder, reused_collections, monkeypatch):
+    def killed_midway(dest, orders):
+        cut = Path(dest, orders[0][3])
+        cut.parent.mkdir(parents=True)
+        cut.write_text("Templ")
+        raise WorkerKilled
+
+    folder.load("2005-01-01", {"abc/1.rdf": paper(1)})
+    monkeypatch.setattr(restore, "SIZE", 0)
+    monkeypatch.setattr(restore, "local_processes", ThreadPoolExecutor)
+    monkeypatch.setattr(restore, "copy_all", killed_midway)
+    with pytest.raises(ArchecError, match=r"was killed.*Remove it and rerun"):
+        folder.archive.restore(folder.root / "out")
     assert not read_tree(folder.root / "out")
