@@ -255,6 +255,8 @@ class SnapshotEntry(Document, frozen=True):
 
 
 class ClaimEntry(Document, frozen=True):
+    """By `SHA-256 date`; or by `run tist`, where a run was given a tarball that was in already."""
+
     claim: Claimed
     run: int = 0
 

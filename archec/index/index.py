@@ -78,6 +78,7 @@ class Index:
         self.remarks = self._table("remarks", d.Remarks)
         self.snapshot_entries = self._table("snapshots", d.SnapshotEntry)
         self.claims = self._table("claims", d.ClaimEntry)
+        self.repeats = self._table("repeats", d.ClaimEntry)
         self.hosts = self._table("hosts", d.HostEntry)
         self.notices = self._table("notices", d.NoticeEntry)
         self.inquiries = self._table("inquiries", d.Inquiry)
@@ -155,7 +156,8 @@ class Index:
 
     def loads(self) -> list[Load]:
         """Every reading of a tarball or directory, retracted or not."""
-        return retractions.loads(self.steps())
+        repeats = ((entry.run, entry.claim) for batch in self.repeats.scan() for entry in batch)
+        return retractions.loads(self.steps(), repeats)
 
     def retraction_decisions(self) -> dict[int, Retracted]:
         """Every retraction ever made, by its run."""

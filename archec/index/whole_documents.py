@@ -47,6 +47,8 @@ def write(index: Index, journal: Journal, events: Sequence[tuple[int, e.AnyEvent
             case e.RetractionDone():
                 put(index.retraction_state, d.RetractionState(STATE, event))
                 suspended.follow(index, event.runs)
+            case e.Claimed() if event.loaded_by:
+                put(index.repeats, d.ClaimEntry(f"{run.id} {event.tist}", event, run.sequence))
             case e.Claimed():
                 put(index.claims, d.ClaimEntry(f"{event.sha256} {event.date}", event, run.sequence))
             case e.HostLeft():

@@ -85,6 +85,8 @@ class Snapshot(Record, frozen=True):
     accept_losses: bool = False
     guarded: bool = False
     counts: Counts = Counts()
+    oldest: int = 0
+    """No file of it has an earlier `mtime`. An unchanged file's own time is not journalled."""
 
 
 class Member(Record, frozen=True):
@@ -176,6 +178,8 @@ class Capture(Record, frozen=True):
     """Why it may not be the document, or not all of it."""
     cut: bool = False
     """The doubt is that it is cut short, so it is never fetched conditionally."""
+    stamped: int = 0
+    """When a PDF's very bytes came, if a retraction has moved the version to a later fetch."""
 
 
 class Event(Record, frozen=True, tag_field="event"):
@@ -209,13 +213,19 @@ class Symlinked(Event, frozen=True, tag="symlink"):
 
 
 class Claimed(Event, frozen=True, tag="claim"):
-    """A tarball takes a tist, or gives it up because it cannot be read to its end."""
+    """A tarball takes a tist, or gives it up because it cannot be read to its end.
+
+    With `loaded_by`, it was in already, and this run would else have loaded it with these flags.
+    """
 
     source: str
     tist: int
     sha256: str
     date: int
     released: bool = False
+    loaded_by: int = 0
+    partial: bool = False
+    accept_losses: bool = False
 
 
 class FileSeen(Event, frozen=True, tag="source-file"):

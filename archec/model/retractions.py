@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
-from archec.model.events import Retracted, Snapshot, SnapshotRead
+from archec.model.events import Claimed, Retracted, Scope, Snapshot, SnapshotRead
 
 Key = tuple[str, int]
 """A snapshot's source and tist."""
@@ -26,6 +26,15 @@ class Step:
     event: SnapshotRead
 
 
+@dataclass(frozen=True)
+class Flags:
+    """What one run declared of a tree."""
+
+    run: int
+    partial: bool
+    accept_losses: bool
+
+
 @dataclass
 class Load:
     """One reading of a tarball or a directory, and all that became of it."""
@@ -33,8 +42,12 @@ class Load:
     run: int
     loaded: Snapshot
     """As it was read."""
-    amendments: list[tuple[int, Snapshot]] = field(default_factory=list)
-    """The later runs that gave it `--partial` or `--accept-losses`, and how each left it."""
+    flags: list[Flags] = field(default_factory=list)
+    """Those of the run that loaded it, and of each that was given it again."""
+    unread_if_accepted: tuple[str, ...] | None = None
+    """What it leaves out with `--accept-losses`, if a later run read it again for that."""
+    repeats: list[int] = field(default_factory=list)
+    """The later runs that were given the same tarball for the same date."""
     removal: Step | None = None
     """The step that took it out, if it is out."""
 
@@ -53,7 +66,12 @@ class Verdicts:
 
     def against(self, load: Load) -> int | None:
         """The run that retracted this load, or None if it stands."""
-        return self.runs.get(load.run) or self.snapshots.get((load.run, load.key))
+        by_run = None if self.upholder(load) else self.runs[load.run]
+        return by_run or self.snapshots.get((load.run, load.key))
+
+    def upholder(self, load: Load) -> int | None:
+        """The first run that stands among those that loaded this tree or would have."""
+        return next((run for run in (load.run, *load.repeats) if run not in self.runs), None)
 
 
 def verdicts(decisions: Mapping[int, Retracted]) -> Verdicts:
@@ -81,10 +99,14 @@ def command_for(decision: Retracted) -> str:
     return f"archec retract {' '.join(options)} --reason {shlex.quote(decision.reason[:100])}"
 
 
-def loads(steps: Iterable[Step]) -> list[Load]:
-    """Every load, in the order of loading, from all `snapshot` lines in the journals' order."""
+def loads(steps: Iterable[Step], repeats: Iterable[tuple[int, Claimed]]) -> list[Load]:
+    """Every load, in the order of loading.
+
+    All `snapshot` lines, and the claims of tarballs that were in, come in the journals' order.
+    """
     found: dict[tuple[int, Key], Load] = {}
     in_force: dict[Key, Load] = {}
+    latest: dict[Key, Snapshot] = {}
     for step in steps:
         event = step.event
         if event.removed:
@@ -97,11 +119,27 @@ def loads(steps: Iterable[Step]) -> list[Load]:
         key = snapshot.source, snapshot.tist
         if load := found.get((event.restores, key)):
             in_force[key], load.removal = load, None
-        elif key in in_force:
-            in_force[key].amendments.append((step.run, snapshot))
+        elif load := in_force.get(key):
+            load.flags.append(_flags_added(step.run, latest[key], snapshot))
+            if load.flags[-1].accept_losses:
+                load.unread_if_accepted = snapshot.scope.unread
         else:
-            in_force[key] = found[step.run, key] = Load(run=step.run, loaded=snapshot)
+            flags = [_flags_added(step.run, None, snapshot)]
+            in_force[key] = found[step.run, key] = Load(run=step.run, loaded=snapshot, flags=flags)
+        latest[key] = snapshot
+    for run, claim in repeats:
+        if load := found.get((claim.loaded_by, (claim.source, claim.tist))):
+            load.repeats.append(run)
+            load.flags.append(Flags(run, partial=claim.partial, accept_losses=claim.accept_losses))
     return list(found.values())
+
+
+def _flags_added(run: int, before: Snapshot | None, after: Snapshot) -> Flags:
+    return Flags(
+        run=run,
+        partial=not after.scope.whole and (before is None or before.scope.whole),
+        accept_losses=after.accept_losses and not (before and before.accept_losses),
+    )
 
 
 def standing(all_loads: Sequence[Load], judged: Verdicts) -> dict[Key, list[Load]]:
@@ -117,16 +155,12 @@ def standing(all_loads: Sequence[Load], judged: Verdicts) -> dict[Key, list[Load
 
 
 def as_amended(load: Load, judged: Verdicts) -> Snapshot:
-    """A load with the flags of those amendments whose runs stand."""
-    snapshot = previous = load.loaded
-    for run, amended in load.amendments:
-        if run not in judged.runs:
-            scope = snapshot.scope
-            if amended.accept_losses and not previous.accept_losses:
-                scope = replace(scope, unread=amended.scope.unread)
-                snapshot = replace(snapshot, accept_losses=True)
-            if previous.scope.whole and not amended.scope.whole:
-                scope = replace(amended.scope, unread=scope.unread)
-            snapshot = replace(snapshot, scope=scope)
-        previous = amended
-    return snapshot
+    """A load that stands, with `--partial` and `--accept-losses` if a run that stands gave them."""
+    loaded, given = load.loaded, [flags for flags in load.flags if flags.run not in judged.runs]
+    accept_losses = any(flags.accept_losses for flags in given)
+    scope, unread = Scope(whole=True), loaded.scope.unread
+    if any(flags.partial for flags in given):
+        scope = loaded.holds or loaded.scope
+    if accept_losses and load.unread_if_accepted is not None:
+        unread = load.unread_if_accepted
+    return replace(loaded, scope=replace(scope, unread=unread), accept_losses=accept_losses)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from archec.index.index import Index
 from archec.model.events import Scope, Snapshot
-from archec.model.retractions import Load
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class SnapshotInfo:
     tist: int
     source: str
     run: int
-    """The run that loaded it."""
+    """The run that loaded it or, if that is retracted, the next that was given the same tarball."""
     retracted: bool
     origin: str
     """The tarball's name, or the directory's path."""
@@ -52,16 +51,16 @@ def list_snapshots(index: Index) -> list[SnapshotInfo]:
         last = load.removal.event.removed if load.removal else in_force.get(load.key)
         # One that stands but is out has been loaded again since, and is listed under that run.
         if last and (by or not load.removal):
-            found.append(describe(load, last, by))
+            found.append(describe(last, (None if by else judged.upholder(load)) or load.run, by))
     return sorted(found, key=lambda info: (info.tist, info.source, info.run))
 
 
-def describe(load: Load, snapshot: Snapshot, retracted_by: int | None) -> SnapshotInfo:
+def describe(snapshot: Snapshot, run: int, retracted_by: int | None) -> SnapshotInfo:
     counts = snapshot.counts
     return SnapshotInfo(
         tist=snapshot.tist,
         source=snapshot.source,
-        run=load.run,
+        run=run,
         retracted=bool(retracted_by),
         origin=snapshot.origin,
         sha256=snapshot.sha256 or None,

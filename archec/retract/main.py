@@ -1,6 +1,7 @@
 """A retraction from start to end."""
 
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
 from archec.index import tallies
@@ -8,6 +9,7 @@ from archec.index.index import Index
 from archec.model import retractions
 from archec.model.events import Retracted, RetractionDone
 from archec.model.retractions import Verdicts
+from archec.query import withheld
 from archec.query.snapshots import list_snapshots
 from archec.retract import files, objects, snapshots
 from archec.retract.request import Request, decision_for
@@ -45,6 +47,7 @@ def _in_run(run: AbstractContextManager[Writer], decision: Retracted | None) -> 
         index = writer.index
         held, done = _holdings(index), index.retraction_done()
         in_force = {(s.source, s.tist) for s in index.snapshots().all}
+        were_withheld = {entry.decision.id for entry in withheld.decisions(index)}
         if decision:
             writer.record(decision)
             writer.commit()
@@ -54,6 +57,8 @@ def _in_run(run: AbstractContextManager[Writer], decision: Retracted | None) -> 
         finally:
             now_in_force = {(s.source, s.tist) for s in index.snapshots().all}
             after, listed = _holdings(index), list_snapshots(index)
+        for warning in _surprises(index, decision, were_withheld):
+            writer.report.progress.warn(warning)
     report = writer.report
     return RetractSummary(
         run=None if writer.store.is_sandbox else writer.run.sequence,
@@ -89,6 +94,22 @@ def _carry_out(writer: Writer, judged: Verdicts, done: RetractionDone) -> None:
     writer.commit()
     for _, message in sorted(writer.report.judged.items()):
         writer.report.alert(message, urgent=True)
+
+
+def _surprises(index: Index, decision: Retracted | None, were_withheld: set[str]) -> Iterator[str]:
+    """Say what stays although its run was named, and what may be handed out again."""
+    judged = index.verdicts()
+    for load in index.loads():
+        if decision and load.run in decision.runs and not judged.against(load):
+            yield (
+                f"{load.loaded.origin} stays, since run {judged.upholder(load)} gathered it too. "
+                f"To take it out, run `archec retract --snapshot {load.loaded.tist} --reason TEXT`."
+            )
+    for id in sorted(were_withheld - {entry.decision.id for entry in withheld.decisions(index)}):
+        yield (
+            f"this ends the withholding of {id}. To keep it, run "
+            f"`archec withhold {shlex.quote(id)} --reason TEXT`."
+        )
 
 
 def _changed_runs(decisions: dict[int, Retracted], done: RetractionDone) -> set[int]:

@@ -24,6 +24,7 @@ from archec.model.events import (
     State,
     TextTaken,
 )
+from archec.model.media import Media
 from archec.model.outcomes import Effect, Hop, Outcome
 
 
@@ -131,7 +132,8 @@ def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, files: Store
         return replace(plain, incidence=incidence, capture=event.capture)
     # Without the earlier run, this request would not have been conditional.
     whole = replace(sight.download or event, fetched=event.fetched, parent=event.parent)
-    moved = replace(seen, tist=sight.tist, fetched=event.fetched, text=None)
+    stamped = (seen.stamped or seen.fetched) if seen.media is Media.PDF else 0
+    moved = replace(seen, tist=sight.tist, fetched=event.fetched, text=None, stamped=stamped)
     return replace(
         whole,
         incidence=incidence,

@@ -48,7 +48,7 @@ def settle(writer: Writer, workers: Workers, judged: Verdicts) -> None:
             pipeline.put_back(writer, workers, StoredTree(writer.store, load), snapshot, load.run)
             pipeline.index(writer)
         elif (
-            load.amendments
+            len(load.flags) > 1
             and (held := _current(writer, key)).accept_losses != snapshot.accept_losses
         ):
             amended = replace(held, accept_losses=snapshot.accept_losses)

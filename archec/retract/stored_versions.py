@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
 from archec.fetch.jobs import Body
 from archec.gather.files import comparisons
 from archec.index.documents import Fobi
@@ -49,7 +51,8 @@ class StoredVersions:
         body = Body(
             path=locate(new.path), size=new.size, md5=new.md5, sha256=new.sha256, media=new.media
         )
-        pair = comparisons.pair_of(ours, locate(self._first_path(held)), version, body)
+        download = replace(version, fetched=new.stamped or version.fetched)
+        pair = comparisons.pair_of(ours, locate(self._first_path(held)), download, body)
         if pair is None or disk.sha256_of(body.path) != new.sha256:
             return False
         # The journal does not say which runs had `--no-text`, but the others took the checksum.

@@ -1,6 +1,8 @@
 import getpass
 import socket
 import subprocess
+import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -27,6 +29,10 @@ FROZEN = Path(__file__).parents[1] / "fixtures" / "store-v1.tar.gz"
 
 def history(folder, id):
     return [(tists.show(entry.tist)[:4], entry.kind) for entry in folder.archive.history(id)]
+
+
+def day(text):
+    return tists.parse(text, end=False)
 
 
 def test_the_commands_list_retract_and_undo(folder):
@@ -108,6 +114,31 @@ def test_retracting_the_run_that_gave_a_flag_brings_the_guard_back(folder, flag)
     assert folder.archive.status().coverage.templates == 120
 
 
+def test_a_tarball_stays_while_a_run_stands_that_was_given_it_for_that_date(folder):
+    def standing():
+        return [(s.run, s.scope) for s in folder.archive.snapshots() if not s.retracted]
+
+    tarball = folder.tarball("2005-01-01", NEW)
+    folder.archive.gather(tarball, fetch=False, partial=True)
+    folder.archive.gather(tarball, fetch=False)
+    assert "stays, since run 2" in folder.run("retract", "--run", 1, "--reason", "x").stderr
+    assert standing() == [(2, "whole")] and folder.restored() == as_bytes(NEW)
+    folder.archive.retract(run=2, reason="that too")
+    folder.archive.gather(tarball, fetch=False, date="2001")
+    folder.archive.gather(tarball, fetch=False)
+    folder.archive.retract(run=5, reason="only this run gave it that date")
+    assert standing() == []
+
+
+def test_a_retracted_tarball_s_file_times_are_no_evidence(folder):
+    for year in ("2005", "2010"):
+        folder.archive.gather(folder.tarball(f"{year}-06", OLD, day(year)), fetch=False)
+    folder.archive.retract(snapshot="2005", reason="mistyped")
+    assert folder.index.tobis.get(ONE).found == day("2010")
+    folder.archive.retract(run=3, reason="undo")
+    assert folder.index.tobis.get(ONE).found == day("2005")
+
+
 def test_files_that_only_a_retracted_snapshot_named_come_back_with_it(folder, server, clock):
     server["/page"] = '<html><meta name="citation_pdf_url" content="/a.pdf">An abstract</html>'
     server["/a.pdf"], url = pdf("A title"), server.url("/a.pdf")
@@ -170,6 +201,19 @@ def test_versions_that_come_to_follow_each_other_are_compared(
     assert len(history(folder, url)) == 3 and folder.archive.status().bytes_held == held
 
 
+def test_a_stamped_version_that_moves_to_a_later_run_is_still_known_by_its_stamp(
+    folder, server, monkeypatch
+):
+    folder.publish({"abc/1.rdf": paper(1, url := server.url("/a.pdf"))})
+    for year in (2020, 2021, 2022):
+        monkeypatch.setattr(time, "time", partial(day, str(year)))
+        server["/a.pdf"] = pdf(f"A paper\nDownloaded on {year}-01-01")
+        if year == 2022:
+            folder.archive.retract(run=1, reason="a trial")
+        folder.archive.gather(text=False)
+    assert history(folder, url) == [("2021", "appeared")]
+
+
 def test_runs_are_dated_by_the_clock_again_once_those_ahead_are_retracted(folder, clock):
     folder.publish(OLD)
     for when in ("2020", "2030", "2021"):
@@ -184,7 +228,8 @@ def test_runs_are_dated_by_the_clock_again_once_those_ahead_are_retracted(folder
 def test_retracting_a_run_takes_back_its_decisions(folder):
     folder.load("2005-01-01", NEW)
     folder.archive.withhold(ONE, "a complaint")
-    folder.archive.retract(run=2, reason="the wrong paper")
+    said = folder.run("retract", "--run", 2, "--reason", "the wrong paper").stderr
+    assert f"ends the withholding of {ONE}" in said
     assert folder.archive.withheld() == []
     folder.archive.retract(run=3, reason="the right one after all")
     assert [each.id for each in folder.archive.withheld()] == [ONE]

@@ -117,7 +117,8 @@ def is_same(pair: Pair, by_text: bool) -> bool:
     """Whether the new bytes are the held version to a reader."""
     old, new = pair.held_path, pair.body.path
     if pair.body.media is Media.PDF:
-        same = texts.differ_only_in_stamp(old, new, pair.held.fetched, pair.fetched)
+        stamped = pair.held.stamped or pair.held.fetched
+        same = texts.differ_only_in_stamp(old, new, stamped, pair.fetched)
         same = same or (by_text and texts.restamped(old, new, Media.PDF, pair.url))
     else:
         same = _is_same_page(pair, by_text)

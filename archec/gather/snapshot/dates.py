@@ -60,6 +60,8 @@ def _note_tarball(writer: Writer, workers: Workers, tarball: Tarball, options: O
         why += ", and the next free second, since another snapshot has that one"
     if known := next((s for s in held if s.tist == claim.tist), None):
         writer.report.dated[claim.source, claim.tist] = "it is already in"
+        if claim.date == (options.date or tarball.date_in_name()):
+            _note_repeat(writer, claim, options)
         _revisit(writer, workers, known, tarball, options)
         return
     writer.record(claim)
@@ -129,6 +131,17 @@ def _claim(writer: Writer, tarball: Tarball, sha256: str, options: Options) -> t
     check_date(date, tarball, writer.run.tist)
     tist = _free_tist(writer, tarball.source, date)
     return Claimed(source=tarball.source, tist=tist, sha256=sha256, date=date), why
+
+
+def _note_repeat(writer: Writer, claim: Claimed, options: Options) -> None:
+    """Journal that this run would have loaded a tarball that is in, so that it can uphold it."""
+    key = claim.source, claim.tist
+    load = next(load for load in writer.index.loads() if load.key == key and not load.removal)
+    if load.run != writer.run.sequence:
+        partial, accept_losses = options.partial, options.accept_losses
+        writer.record(
+            replace(claim, loaded_by=load.run, partial=partial, accept_losses=accept_losses)
+        )
 
 
 def _revisit(

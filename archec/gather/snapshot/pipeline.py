@@ -72,7 +72,7 @@ def take(
         note_sightings(writer, work.job, scopes.scope, inventory, work.tasks, work.shuffle)
         holds = scopes.holds if snapshot.sha256 else None
         taken, timeline = _bring_into_force(
-            work, replace(snapshot, scope=scopes.scope, holds=holds)
+            work, replace(snapshot, scope=scopes.scope, holds=holds, oldest=scanner.oldest)
         )
     for alert in scopes.alerts:
         writer.report.alert(alert)

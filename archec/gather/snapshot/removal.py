@@ -9,6 +9,7 @@ from dataclasses import replace as with_fields
 
 from msgspec.structs import replace
 
+from archec import tists
 from archec.batches import batched
 from archec.gather.snapshot import changes, pipeline, sightings
 from archec.gather.snapshot.changes import Change
@@ -49,7 +50,7 @@ def _remove_sightings(work: Work, snapshot: Snapshot, after: Snapshots) -> None:
             for file in files:
                 sighting = at(file.sightings, tist)
                 if sighting and covers(snapshot.scope, file.id):
-                    listing += sighting.members
+                    listing += (sightings.as_seen_by(snapshot, m) for m in sighting.members)
                 if sighting and sighting.tist == tist:
                     changed[file.id] = _remove_sighting(writer, snapshot, after, file, sighting)
             for members in batched(listing, _IN_A_LINE):
@@ -87,14 +88,17 @@ def _remove_sighting(
 def _as_seen_by(later: Snapshot, removed: Snapshot, file: SourceFile, member: Member) -> Member:
     """A member with the time that it had in the later snapshot, which did not journal that.
 
-    Between two tarballs or two directories, an unchanged file keeps its time. A directory's own
-    time is in the file's fingerprint, if it has one.
+    A directory's own time is in the file's fingerprint, unless the file was touched again since.
     """
-    if later.sha256 or not removed.sha256:
-        return member
+    if later.sha256:
+        return sightings.as_seen_by(later, member)
     _, _, rest = file.fingerprint.partition(" ")
     mtime = int(rest.partition(" ")[0]) // 10**9 if rest.endswith(member.sha256) else 0
-    return replace(member, mtime=mtime if 0 < mtime <= later.tist else 0)
+    if tists.EARLIEST <= mtime <= later.tist:
+        member = replace(member, mtime=mtime)
+    elif removed.sha256:
+        member = replace(member, mtime=0)  # A tarball's times say nothing of a directory's.
+    return sightings.as_seen_by(later, member)
 
 
 def _is_news(new: Sighting, previous: Sighting) -> bool:

@@ -60,6 +60,8 @@ class Scanner:
         self.files = 0
         self.file_days: Counter[int] = Counter()
         """How many files were modified on each day after the snapshot's tist."""
+        self.oldest = tists.NEVER
+        """The earliest time of a file, of those that are evidence."""
 
     def scan(self, tree: Tree, rescan: bool) -> Inventory:
         """Read `tree` to its end. With `rescan`, no file is trusted to be as it was."""
@@ -87,6 +89,8 @@ class Scanner:
                 if content := item.content or self._content(item.entry):
                     self._compare(item.id, item.entry, content, files.get(item.id))
             self.files += len(batch)
+            times = (self._evidence(item.entry) or tists.NEVER for item in batch)
+            self.oldest = min([self.oldest, *times])
             self._writer.report.progress.advance(len(batch))
             self._writer.check()
 
@@ -138,6 +142,10 @@ class Scanner:
             return None
         return Content(target.sha256, target.size)
 
+    def _evidence(self, entry: Entry) -> int:
+        """A file's time, or 0 if the file cannot have been written then."""
+        return entry.mtime if tists.EARLIEST <= entry.mtime <= self._job.tist else 0
+
     def _compare(self, id: str, entry: Entry, content: Content, file: SourceFile | None) -> None:
         """Note a file whose bytes are as they were before this tist, and queue any other."""
         if entry.path in self._next_task or entry.path in self._in_flight:
@@ -147,7 +155,7 @@ class Scanner:
         tist = self._job.tist
         if entry.mtime > tist:
             self.file_days[entry.mtime // DAY] += 1
-        mtime = entry.mtime if tists.EARLIEST <= entry.mtime <= tist else 0
+        mtime = self._evidence(entry)
         sighting = at(file.sightings, tist) if file else None
         before = sighting.members if sighting else ()
         fingerprint = f"{entry.fingerprint} {content.sha256}" if entry.fingerprint else ""

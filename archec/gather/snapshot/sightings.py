@@ -14,7 +14,7 @@ from archec.gather.snapshot.shuffle import Shuffle
 from archec.gather.snapshot.source_files import Job, parse_stored, source_names
 from archec.gather.snapshot.tasks import Tasks
 from archec.index.documents import SourceFile
-from archec.model.events import FileSeen, Member, Scope, Sighting
+from archec.model.events import FileSeen, Member, Scope, Sighting, Snapshot
 from archec.model.timeline import Snapshots, at, covers, needs_restating
 from archec.runs.writer import Writer
 from archec.store.object_batch import Content
@@ -57,6 +57,16 @@ def revisit_handles(writer: Writer, shuffle: Shuffle, files: list[str]) -> None:
         shuffle.revisit(writer.index.copies_in(ids))
 
 
+def as_seen_by(snapshot: Snapshot, member: Member) -> Member:
+    """An earlier snapshot's file as `snapshot` had it, which did not journal its time.
+
+    It is taken to have kept its time, unless all the files of `snapshot` are newer.
+    """
+    if not member.mtime or member.mtime >= snapshot.oldest:
+        return member
+    return replace(member, mtime=snapshot.oldest if snapshot.oldest <= snapshot.tist else 0)
+
+
 def restated(writer: Writer, source: str, members: Iterable[Member], tist: int) -> Sighting:
     """A sighting of the same files at `tist`, with links to them in that tist's directory."""
 
@@ -92,7 +102,8 @@ def _note_file(
         change = Change(members, following=later.tist, following_missing=missing)
         # The next snapshot left this file out as unchanged. After a back-fill it must say so.
         if needs_restating(file.sightings, job.tist, later.tist):
-            sightings.append(restated(writer, job.source, old.members, later.tist))
+            theirs = (as_seen_by(later, member) for member in old.members)
+            sightings.append(restated(writer, job.source, theirs, later.tist))
     writer.record(FileSeen(file.id, tuple(sightings), fingerprint))
     return change
 
