@@ -57,11 +57,12 @@ def test_four_guesses_are_made_once_until_the_page_changes(visit, server):
 
     server.default = OTHER
     counts = []
-    for note, session in (("7 views", "a"), ("8 views", "b"), ("Now open to all", "c")):
+    notes = "7 views", "8 views", "9 views<aside>A new dean</aside>", "Now open to all"
+    for note, session in zip(notes, "abcd", strict=True):
         server["/p"] = listing(note, session)
         assert visit()[1] == []
         counts.append(len(asked(server)))
-    assert counts == [4, 0, 4]
+    assert counts == [4, 0, 0, 4]
 
 
 def test_a_guess_that_failed_in_passing_is_asked_once_now_and_again_later(visit, server):

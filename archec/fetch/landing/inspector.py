@@ -149,8 +149,8 @@ def _read_page(result: Result, works: Sequence[Work], copy: tuple[str, str] | No
             work: [c for c in found if c.how != LINK and (c.strong or not outline.letters)]
             for work, found in guesses.items()
         }
-    # Without its digits, a page with a counter or a clock is the same page.
-    words = repr([re.sub(r"\d+", "", outline.letters), sought])
+    # Without digits and news, a page with a counter, a clock or a news box is the same page.
+    words = repr([re.sub(r"\d+", "", outline.own_letters), sought])
     return Page(
         url=outline.url,
         declared=declared,

@@ -30,7 +30,10 @@ class Evidence:
 
     def promises(self, anchor: Anchor) -> bool:
         """Tell whether anything about a link suggests a full text."""
-        return id(anchor) in self._promising or self._position.is_title(anchor.block)
+        if id(anchor) in self._promising or self._position.is_title(anchor.block):
+            return True
+        is_number = bool(rules.BARE_NUMBER.fullmatch(anchor.text))
+        return is_number and self._position.is_before_title(anchor.block)
 
     def excludes(self, anchor: Anchor, url: str) -> bool:
         """Tell whether a link is in a reference list, or to a supplement, a flyer or the like."""

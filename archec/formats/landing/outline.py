@@ -39,6 +39,8 @@ class Block:
     is_other_part: bool = False
     """It is a reference list or the like, or lies in one."""
     is_margin: bool = False
+    is_news: bool = False
+    """It is a news box, a sidebar or the like, or lies in one."""
 
 
 @dataclass(slots=True)
@@ -67,6 +69,8 @@ class Outline:
     source: str = ""
     letters: str = ""
     """The visible text, squashed."""
+    own_letters: str = ""
+    """The same without margins and news boxes."""
     metas: list[tuple[str, str]] = field(default_factory=list)
     """The name, in lower case, and the content of each `meta`."""
     relations: list[tuple[str, str, str]] = field(default_factory=list)
@@ -95,6 +99,7 @@ class _Builder:
     def __init__(self, outline: Outline) -> None:
         self._outline = outline
         self._pieces: list[str] = []
+        self._own_pieces: list[str] = []
         self._length = self._hidden = 0
         self._block = Block(parent=None, start=0)
         self._anchor: Anchor | None = None
@@ -116,6 +121,7 @@ class _Builder:
             path=hash((parent.path, tag)),
             is_other_part=parent.is_other_part,
             is_margin=parent.is_margin or tag in ("nav", "footer"),
+            is_news=parent.is_news or tag in ("aside", "marquee"),
         )
         self._hidden += tag in _HIDDEN
         if tag in _HEADINGS or tag == "aside":
@@ -135,6 +141,7 @@ class _Builder:
         if len(names) > 1 and tag not in _WRAPPERS:
             block.is_other_part |= bool(rules.OTHER_PART_NAME.search(names))
             block.is_margin |= bool(rules.MARGIN_NAME.search(names))
+            block.is_news |= bool(rules.NEWS_NAME.search(names))
         if tag in ("meta", "link", "base"):
             self._note_metadata(tag, attributes)
         else:
@@ -174,12 +181,14 @@ class _Builder:
             start = self._length
             self._pieces.append(squash(text))
             self._length += len(self._pieces[-1])
+            if not (self._block.is_margin or self._block.is_news):
+                self._own_pieces.append(self._pieces[-1])
             if not self._anchor:
                 self._note_plain_text(text.strip(), start)
 
     def finish(self) -> Outline:
         outline = self._outline
-        outline.letters = "".join(self._pieces)
+        outline.letters, outline.own_letters = "".join(self._pieces), "".join(self._own_pieces)
         for anchor in outline.anchors:
             anchor.url, anchor.text = outline.absolute(anchor.url), " ".join(anchor.text.split())
         return outline
@@ -258,6 +267,6 @@ class _Builder:
 
 def _clear_marks(block: Block | None) -> None:
     """What holds the page's main heading is no list of references, whatever its class says."""
-    while block and (block.is_other_part or block.is_margin):
-        block.is_other_part = block.is_margin = False
+    while block and (block.is_other_part or block.is_margin or block.is_news):
+        block.is_other_part = block.is_margin = block.is_news = False
         block = block.parent

@@ -20,6 +20,8 @@ _TITLE_START = 60
 _LEAST_SHARE = 0.7
 """Of a title's letters, this share must be on the page, in whole words that stand together."""
 _LEAST_SERIES = 3
+_AUTHORS = 50
+"""About as many letters as the names of a paper's authors have."""
 
 
 class Position:
@@ -37,6 +39,10 @@ class Position:
 
     def is_title(self, block: Block) -> bool:
         return any(_holds(block, span) for span in self._titles)
+
+    def is_before_title(self, block: Block) -> bool:
+        """Tell whether at most the authors' names stand between a link and the title."""
+        return any(0 <= start - block.end <= _AUTHORS for start, _ in self._titles)
 
     def is_in_titles_entry(self, block: Block) -> bool:
         """Tell whether a link in a bibliography is in the entry of this very paper."""

@@ -148,6 +148,7 @@ FILE_IN_URL = _any_of(
     r"download|descarga|full_?-?text|volltext|get_?-?(?:file|doc|paper)|attachment|bitstream",
     r"/blob\b|(?:file|doc|document)_?id=|/dl/|/-/media/|fileadmin|\.ashx",
     r"/(?:document|file|content|attach)/?(?:$|\?)|(?:view|open|show|serve)_?-?(?:file|doc)",
+    r"dumpFile|securedl|/documents/\d+/\d+/|/binaries/",
     r"/files?/\d|dropbox\.com/s|drive\.google\.com/(?:file|open|uc)",
 )
 FILE_META = _any_of(r"pdf|full_?text_url")
@@ -186,9 +187,11 @@ SAYS_DOCUMENT = _any_of(
     r"\b(?:leer|ler|leggi|ver) (?:el |o |il |l.)?(?:document|art[ií]|texto|testo)",
     r"(?:studie|dokument) lesen",
     r"^(?:[\w.]+ ){0,2}(?:working|discussion) paper(?: no\.?| #)? ?[\d/-]*$",
-    r"^documento? de tra\w+$",
+    r"^documento? de tra\w+$|^[a-z]{0,5}[ -]?[wd]p[ -]?(?:no\.? ?)?\d[\d/.-]*$",
 )
 """Weaker signs: a file's size, an invitation to read, or the paper's number."""
+BARE_NUMBER = _any_of(r"(?:n[or°º]\.? ?|#)?\d{1,4}(?:[/.-]\d{1,4})?")
+"""A link's whole text. Beside the title, it is the paper's number in a list."""
 SAYS_THE_PAPER = _any_of(
     r"^\W*(?:download|read) (?:the |this )?(?:full[ -]?text|(?:full |working )?(?:paper|article))"
     r"(?: ?\W?pdf\b.{0,15})?\W*$"
@@ -256,8 +259,12 @@ OTHER_PART_HEADING = _any_of(
     r"(?:electronic )?(?:supplementa(?:l|ry)|supporting) (?:materials?|information|files?|data)",
 )
 """The whole of a heading, but for its number, over such links."""
-MARGIN_NAME = _any_of(r"related|recommend|similar|most-?(?:read|viewed|cited)|footer|\bnav|menu")
+MARGIN_NAME = _any_of(
+    r"related|recommend|similar|most-?(?:read|viewed|cited)|footer|\bfoot\b|\bnav|menu"
+)
 """The `id` or `class` of an element whose links are seldom to this page's paper."""
+NEWS_NAME = _any_of(r"news|side-?bar|ticker|latest|upcoming|events|tweets|banner|teaser")
+"""The `id` or `class` of an element whose words change while the page's paper does not."""
 
 
 def _digest() -> str:

@@ -60,7 +60,7 @@ def _form_target(attributes: Mapping[str, str]) -> str:
 
 def _is_target(tag: str, name: str, value: str) -> bool:
     """Tell whether an attribute holds the address that a script would open."""
-    is_custom = name.startswith(("data-", "pdf")) or (name in ("src", "href") and "-" in tag)
+    is_custom = name.startswith(("data-", "pdf")) or (name in ("src", "href", "url") and "-" in tag)
     if not (is_custom or name in ("value", "source")) or value[:1] in "{[":
         return False
     if "/" in value and " " not in value and rules.PDF_ENDING.search(value):
