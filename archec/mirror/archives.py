@@ -25,6 +25,8 @@ class Archives:
         self._site = Site(
             session, self._library, self._url, session.state.recall(self._code_key, "")
         )
+        self._fruitless: set[str] = set()
+        """The codes of the archives that listed files, and gave none of them."""
         self._slots = asyncio.Semaphore(limits.ARCHIVES_AT_ONCE)
         self._hosts: dict[str, asyncio.Semaphore] = defaultdict(
             lambda: asyncio.Semaphore(limits.ARCHIVES_AT_ONCE_PER_HOST)
@@ -44,7 +46,8 @@ class Archives:
                 await self._copy(site, top)
             elif site.code == CORE:
                 await self._copy_descriptions(top)
-            outages.note_reached(self._session, outages.WHOLE_SOURCE)
+            gave_files = site.code not in self._fruitless
+            outages.note_answered(self._session, outages.WHOLE_SOURCE, gave_files)
         if site.code != CORE:
             return {site.code}
         # When the core is down, its last copy still says where the archives are.
@@ -111,7 +114,7 @@ class Archives:
                 except Trouble:
                     if not await self._harvested(site):
                         raise
-                outages.note_reached(self._session, code)
+                outages.note_answered(self._session, code, code not in self._fruitless)
             self._session.state.note(f"done {code}", self._session.state.current)
 
     async def _harvested(self, site: Site) -> bool:
@@ -157,8 +160,11 @@ class Archives:
         """Walk an archive's listings, and bring each file in them up to date."""
         survey = Survey(self._session, site, self._library.folder(site.code))
         await survey.walk(top)
+        results = set()
         for file in self._session.state.due(site.code):
-            await files.refresh(self._session, self._library, file)
+            results.add(await files.refresh(self._session, self._library, file))
+        if results == {False}:
+            self._fruitless.add(site.code)
         return survey
 
     def _report_dropped(self, addresses: dict[str, str]) -> None:

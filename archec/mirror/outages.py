@@ -43,6 +43,14 @@ def noting_failure(
         raise
 
 
+def note_answered(session: Session, archive: str, gave_files: bool) -> None:
+    """Note a pass that got an archive's listing. If no file in it came, that is an outage too."""
+    if gave_files:
+        note_reached(session, archive)
+    else:
+        _note_failure(session, archive, "none of the files that it lists can be fetched")
+
+
 def note_reached(session: Session, archive: str) -> None:
     outages = session.state.recall(_OUTAGES, {})
     if outages.pop(archive, None) or archive == WHOLE_SOURCE:

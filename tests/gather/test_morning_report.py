@@ -129,6 +129,15 @@ def test_source_that_is_down_is_news_and_after_seven_days_an_alert(nights, core)
     assert night(31) == ([("archive-down", True)], 0)
 
 
+def test_archive_that_lists_its_files_and_gives_none_is_down(nights, core):
+    nights.gather(0, mirror=True, fetch=False)
+    files = sorted((core / "abc").rglob("*.rdf"))
+    for day, broken, topics in ((1, files[1:], []), (2, files[:1], ["archive-down"])):
+        for file in broken:
+            file.write_text("<html><body>Access denied</body></html>")
+        assert [n.topic for n in nights.gather(day, mirror=True, fetch=False).news] == topics
+
+
 def test_source_that_never_answered_needs_a_person_at_once(folder, core):
     (core / "all").rename(core / "away")
     passes = [mirror(folder.workspace.config, Progress(), patient=True) for _ in range(2)]

@@ -17,8 +17,8 @@ MAX_BLOCKED = 20
 def findings(night: Night, index: Index) -> Iterator[Finding]:
     """Yield the troubles that began or ended, and for the other hosts their files' changes."""
     troubles = list(_bad_nights(night))
-    for name, host in night.hosts.items():
-        troubles += [*_down(night, name, host), *_blocking(night, name, host, index)]
+    for name in night.hosts:
+        troubles += _host_troubles(night, name, index)
     yield from troubles
     explained = {(trouble.subject, trouble.recovered) for trouble in troubles}
     for name, host in night.hosts.items():
@@ -27,6 +27,15 @@ def findings(night: Night, index: Index) -> Iterator[Finding]:
                 yield finding
     for archive, changes in night.archives.items():
         yield from _changes(Topic.ARCHIVE_FILES, archive, changes)
+
+
+def _host_troubles(night: Night, name: str, index: Index) -> list[Finding]:
+    host = night.hosts[name]
+    down, blocking = list(_down(night, name, host)), list(_blocking(night, name, host, index))
+    # A host that blocks us with pauses also looks down, which need not be said as well.
+    if host.held_refused and (blocking or (Topic.HOST_BLOCKS, name) in night.open):
+        down = [finding for finding in down if finding.recovered]
+    return down + blocking
 
 
 def _down(night: Night, name: str, host: HostNight) -> Iterator[Finding]:
