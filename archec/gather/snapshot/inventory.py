@@ -12,6 +12,7 @@ from archec.model.events import Member
 SCHEMA = """
 CREATE TABLE seen (file, path, found, news, PRIMARY KEY (file, path)) WITHOUT ROWID;
 CREATE TABLE stored (sha256 PRIMARY KEY, object) WITHOUT ROWID;
+CREATE TABLE empty (path PRIMARY KEY, file) WITHOUT ROWID;
 CREATE TABLE missing (file PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE differing (file);
 """
@@ -54,6 +55,10 @@ class Inventory:
             "INSERT OR REPLACE INTO stored VALUES (?, ?)",
             [(f.member.sha256, f.member.object) for f in found if f.member and f.parsed],
         )
+        self._db.executemany(
+            "INSERT OR REPLACE INTO empty VALUES (?, ?)",
+            [(f.path, f.file) for f in found if f.member and not f.member.size],
+        )
 
     def add_untouched(self, paths_and_files: Iterable[tuple[str, str]]) -> None:
         self._db.executemany("INSERT INTO seen VALUES (?2, ?1, NULL, 0)", paths_and_files)
@@ -74,6 +79,18 @@ class Inventory:
     def paths(self) -> Iterator[tuple[str, str]]:
         """Every file's id and path."""
         return iter(self._db.execute("SELECT file, path FROM seen"))
+
+    def empty_files(self) -> Iterator[str]:
+        """The ids of the files that were read, and have no bytes."""
+        return (file for (file,) in self._db.execute("SELECT DISTINCT file FROM empty"))
+
+    def filled_files(self, start: str) -> Iterator[str]:
+        """The ids, beginning with `start`, of the other files."""
+        query = (
+            "SELECT file FROM seen WHERE file > ?1 AND file < ?1 || char(0x10FFFF) "
+            "AND path NOT IN (SELECT path FROM empty)"
+        )
+        return (file for (file,) in self._db.execute(query, [start]))
 
     def note_missing(self, known: Iterable[str]) -> None:
         """Take those of the `known` source files that the tree lacks."""

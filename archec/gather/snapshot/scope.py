@@ -68,6 +68,13 @@ def settle(index: Index, tree: Tree, snapshot: Snapshot, inventory: Inventory) -
                     f"{show_count(files, 'source file')} that it had. Nothing was marked lost. "
                     f"Mount the disk or mend the copy, and rerun. {advice}"
                 )
+        for archive, files in _blanked_archives(index, snapshot, inventory):
+            gaps.add(f"{archive}/")
+            alerts.append(
+                f"the archive {archive} in {tree.origin} has {show_count(files, 'source file')} "
+                "that had content and have no bytes now. Nothing in it was noted or marked lost. "
+                f"Mend the copy, and rerun. {advice}"
+            )
     return Scopes(*_scopes(tree, contents, gaps), alerts)
 
 
@@ -143,6 +150,26 @@ def _doubts(
         elif archive and not within and archive not in contents.archives:
             # Nothing is held of it so far. An older tarball that is filled in may change that.
             yield place, reason, 0, {f"{archive}/"}
+
+
+def _blanked_archives(
+    index: Index, snapshot: Snapshot, inventory: Inventory
+) -> Iterator[tuple[str, int]]:
+    """Find the archives whose files were cut to nothing, as a copy onto a full disk leaves them.
+
+    A maintainer may empty a file, so it takes many, or several that are all the archive has.
+    """
+    blanked: Counter[str] = Counter()
+    for ids in batched(filter(registry.is_metadata, inventory.empty_files())):
+        for id, file in index.files.many(ids).items():
+            sighting = at(file.sightings, snapshot.tist)
+            if sighting and any(member.size for member in sighting.members):
+                blanked[id.partition(":")[2].partition("/")[0]] += 1
+    for archive, count in sorted(blanked.items()):
+        filled = inventory.filled_files(f"{snapshot.source}:{archive}/")
+        is_all = count > 1 and not any(map(registry.is_metadata, filled))
+        if archive and (is_all or count > MAX_EMPTIED_FOLDER):
+            yield archive, count
 
 
 def _had_few_templates(index: Index, files: list[str]) -> bool:

@@ -67,6 +67,26 @@ def test_a_folder_that_is_suddenly_hollow_is_no_loss_until_that_is_accepted(fold
     assert not folder.archive.gather(fetch=False).attention
 
 
+@pytest.mark.parametrize(
+    ("files", "blanked", "believed"),
+    [(TREE, 3, False), (TREE, 2, True), (MANY, 21, False), (MANY, 20, True)],
+    ids=["all", "some", "many", "a few"],
+)
+def test_files_cut_to_nothing_are_no_loss_if_they_are_all_or_many(folder, files, blanked, believed):
+    folder.publish(files)
+    folder.archive.gather(fetch=False)
+    for path in list(files)[:blanked]:
+        (folder.tree / path).write_bytes(b"")
+    summary = folder.archive.gather(fetch=False)
+    if not believed:
+        for each in (summary, folder.archive.gather(fetch=False)):
+            (alert,) = each.attention
+            assert f"{blanked} source files" in alert and not each.templates.lost
+        summary = folder.archive.gather(fetch=False, accept_losses=True)
+    assert (summary.templates.lost, summary.attention) == (blanked, ())
+    assert not folder.archive.gather(fetch=False).attention
+
+
 def test_real_losses_beside_a_hollow_folder_count(folder):
     folder.publish(TREE)
     folder.archive.gather(fetch=False)
