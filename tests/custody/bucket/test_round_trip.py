@@ -187,7 +187,7 @@ def test_another_history_another_store_and_an_occupied_prefix_are_refused(
         other.archive.replicate(f"s3://{filled.name}")
     with pytest.raises(StoreError, match="another archive's store"):
         other.archive.replicate(other.store, source=filled.url)
-    for file in held.store.glob("*/00000004-*.gz"):
+    for file in (*held.store.glob("*/00000004-*.gz"), held.store / "audit/newest.json"):
         file.unlink()
     with pytest.raises(StoreError, match="journal 4 is not in this store"):
         held.archive.replicate(filled.url)
