@@ -42,7 +42,10 @@ CITES = _any_of(
 )
 """Ends the text before a title that is being cited."""
 UNFINISHED = _any_of(
-    r"\b(?:of|on|in|and|for|the|to|with|from|between|versus|revisiting|beyond)|,", around="{}$"
+    r"\b(?:of|on|in|and|for|the|to|with|from|between|versus|revisiting|beyond)|,",
+    r"\b(?:we|this (?:paper|note|article|study)) (?:\w+ ){0,3}"
+    r"(?:extend|cite|discuss|replicate|revisit|follow|review|build|draw|use)s?(?: upon)?:?",
+    around="{}$",
 )
 """Ends a line whose sentence or title goes on in the next."""
 GOES_ON = _any_of(
@@ -67,6 +70,8 @@ TITLE_ENDS = _any_of(
 )
 """All that may stand after a title on its line: the marks of footnotes, a byline, or its number."""
 SUBTITLE_FOLLOWS = _any_of(r"\s*:", r"[\s?!.]*[?!.–—(-]\s*\w\w")
+REFERENCE_FOLLOWS = _any_of(r"[\"”’»]?[.,][\"”’»]? \w")
+"""Starts the rest of the line, in a reference that begins with its title."""
 BYLINE = _any_of(
     r"(?:by|von|par|por)\b|abstract|.*\b(?:working|discussion) paper|(?:this|first) (?:version|dr)",
     r"(?:\d+ )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.? [\d, ]*\d{4}",

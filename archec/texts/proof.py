@@ -24,6 +24,7 @@ SHORT_LETTERS = 25
 _LEAST_TEXT = 12
 _MAX_OCCURRENCES = 20
 _MAX_TITLE_LINES = 6
+_ENTRY_LINES = 3
 _FRONT = 500
 _SLIDE_TYPE = 19
 _RIGHT_TO_LEFT = re.compile("[\u0590-\u06ff]")
@@ -94,7 +95,7 @@ def _stands_as_title(layout: Layout, place: Place, form: str, authors: Sequence[
         signed = titles.names_an_author(layout.text, authors)
         return signed and layout.number == 0 and not _runs_on(layout, place)
     large = layout.is_large(place.first)
-    if (layout.is_listed(place.first) and not large) or not _has_own_lines(layout, place, authors):
+    if (_is_entry(layout, place) and not large) or not _has_own_lines(layout, place, authors):
         return False
     prominent = large or layout.is_head(place.first)
     below = " ".join(layout.between(place.last, place.last + 4))
@@ -112,6 +113,21 @@ def _stands_as_title(layout: Layout, place: Place, form: str, authors: Sequence[
     return has_byline and not in_abstract
 
 
+def _is_entry(layout: Layout, place: Place) -> bool:
+    """Tell whether a title is one of a list, which may have no heading."""
+    if layout.is_listed(place.first):
+        return True
+    if layout.is_after_abstract(place.first) and cues.REFERENCE_FOLLOWS.match(place.after):
+        return True
+    if not re.search(r"\d", place.before):
+        return False
+    # Its neighbours are numbered as it is.
+    label = re.compile(re.sub(r"\d+", r"\\d+", re.escape(place.before)) + r"\w")
+    above = layout.between(place.first - _ENTRY_LINES, place.first)
+    below = layout.between(place.last + 1, place.last + 1 + _ENTRY_LINES)
+    return any(label.match(line) and not cues.PROSE_HEADING.match(line) for line in above + below)
+
+
 def _is_signed(layout: Layout, authors: Sequence[str]) -> bool:
     """Look for an author on a page, or on the next, since a series' cover may name none."""
     following = layout.following.front[:_FRONT] if layout.following else ""
@@ -121,7 +137,8 @@ def _is_signed(layout: Layout, authors: Sequence[str]) -> bool:
 def _has_own_lines(layout: Layout, place: Place, authors: Sequence[str]) -> bool:
     """Tell whether the words are neither part of a sentence, nor of a longer title."""
     if titles.squash(place.before):
-        if not cues.LABEL.fullmatch(place.before) or cues.CITES.search(place.before):
+        is_label = cues.LABEL.fullmatch(place.before) or _is_byline_first(layout, place, authors)
+        if not is_label or cues.CITES.search(place.before):
             return False
     elif _continues_from_above(layout, place.first):
         return False
@@ -132,6 +149,12 @@ def _has_own_lines(layout: Layout, place: Place, authors: Sequence[str]) -> bool
         or cues.SUBTITLE_FOLLOWS.match(place.after)
         or titles.names_an_author(place.after[:60], authors)
     )
+
+
+def _is_byline_first(layout: Layout, place: Place, authors: Sequence[str]) -> bool:
+    """Tell whether a document opens with "Ann Example: The title"."""
+    opens = layout.number == place.first == 0 and place.before.rstrip().endswith(":")
+    return opens and titles.names_an_author(place.before, authors)
 
 
 def _continues_from_above(layout: Layout, line: int) -> bool:
