@@ -82,8 +82,11 @@ def _named_in(folder: Path) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise UsageError(f"cannot read the folder {error.filename}: {error.strerror}.")
 
-    for parent, folders, names in os.walk(folder, onerror=refuse):
-        folders.sort()
+    visited = set()
+    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+        # A link may lead back to a folder above it.
+        visited.add(os.path.realpath(parent))
+        folders[:] = sorted(f for f in folders if os.path.realpath(f"{parent}/{f}") not in visited)
         # macOS leaves a `._` file of attributes beside each file that it copies.
         wanted = (name for name in names if _NAME.search(name) and not name.startswith("._"))
         yield from (path for name in sorted(wanted) if not (path := Path(parent, name)).is_fifo())

@@ -19,6 +19,10 @@ _MAX_REWIND = 64 * 2**20
 _WARC_START = re.compile(rb"(?:\xef\xbb\xbf)?WARC/\d\.\d+\r?\n")
 # Version 1 has URL, address, date, type and length. Version 2 has five more before the length.
 _ARC_START = re.compile(rb"([a-z]{3,8}:[^\n]*?) \S+ (\d{8,16}) [^\n]*?(\d{1,15})\r?\n")
+# What was cut off in the middle of a line is followed by the next record on that same line.
+_LATE_START = re.compile(
+    rb"WARC/\d\.\d+\r?\n|(?:https?|ftp)://\S{1,999} [\d.]{7,15} \d{14} \S{1,99} \d{1,15}\n"
+)
 _STATUS = re.compile(rb"\s*HTTP(?:/[\d.]+)?[ \t]+(\d{3})(?!\d)", re.IGNORECASE)
 _DATE = re.compile(
     r"(\d{4})-?(\d\d)?-?(\d\d)?[T ]?(\d\d)?:?(\d\d)?:?(\d\d)?[.,]?\d*(Z|[+-]\d\d:?\d\d)?"
@@ -129,15 +133,18 @@ def scan(stream: Stream) -> Iterator[Record | Damage]:
                 record = Record(position=position, fields={}, block=Block(stream, 0))
                 _read_head(stream, record, line)
                 _skip_payload(stream, record)
-            elif not in_damage:
+                continue
+            if not in_damage:
                 in_damage = True
                 yield Damage(_offset(stream, position), "no record starts here")
+            if (late := _LATE_START.search(line, 1)) and _may_rewind(stream, position):
+                stream.seek(Position(position.member, position.offset + late.start()))
         except Malformed as error:
             assert record
             start, record = record.position, None
             yield Damage(_offset(stream, start), str(error))
             in_damage = True
-            if not stream.gzipped or start.offset < _MAX_REWIND:
+            if _may_rewind(stream, start):
                 stream.seek(start)
                 stream.readline(_MAX_LINE)
         except BrokenGzip as error:
@@ -194,6 +201,11 @@ def _skip_payload(stream: Stream, record: Record) -> None:
 
 def _is_start(line: bytes) -> bool:
     return bool(_WARC_START.match(line) or _ARC_START.match(line))
+
+
+def _may_rewind(stream: Stream, position: Position) -> bool:
+    """Whether going back is cheap enough. In a gzip member, it unpacks all before that again."""
+    return not stream.gzipped or position.offset < _MAX_REWIND
 
 
 def _survives(record: Record, error: BrokenGzip) -> bool:

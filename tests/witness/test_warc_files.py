@@ -114,6 +114,21 @@ def test_a_record_that_overstates_its_length_swallows_no_other(read):
         assert read(data) == (BODIES, 1)
 
 
+@pytest.mark.parametrize("filler", [b"", bytes(100)], ids=["cut", "zeroed"])
+def test_a_record_is_found_in_the_middle_of_a_damaged_line(read, filler):
+    pieces = FIVE[0], FIVE[1][:-300] + filler, *FIVE[2:]
+    for data in (b"".join(pieces), warcs.by_record(*pieces)):
+        assert read(data) == ([BODIES[0], *BODIES[2:]], 1)
+
+
+def test_a_linked_folder_is_read_once(tmp_path):
+    file = warcs.write(tmp_path / "elsewhere" / "a.warc", *FIVE)
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in" / "link").symlink_to(file.parent)
+    (file.parent / "back").symlink_to(tmp_path / "in")
+    assert [path.resolve() for path in containers.find([tmp_path / "in"])] == [file.resolve()]
+
+
 def test_corruption_in_a_file_gzipped_whole_spares_the_records_before_it(read):
     packer = zlib.compressobj(wbits=31)
     sound = packer.compress(b"".join(FIVE[:3])) + packer.flush(zlib.Z_FULL_FLUSH)
