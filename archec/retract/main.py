@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 
+from archec.gather.encodings import settle_encodings
 from archec.index import tallies
 from archec.index.index import Index
 from archec.model import retractions
@@ -92,6 +93,7 @@ def _carry_out(writer: Writer, judged: Verdicts, done: RetractionDone) -> None:
     )
     writer.record(RetractionDone(upto=max(decisions), runs=tuple(sorted(judged.runs))))
     writer.commit()
+    settle_encodings(writer)  # Later runs did not repeat a table that a retracted one journalled.
     for _, message in sorted(writer.report.judged.items()):
         writer.report.alert(message, urgent=True)
 

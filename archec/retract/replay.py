@@ -93,6 +93,7 @@ def _sights(lines: Iterable[Line]) -> Iterator[_Sight]:
     """Follow the history as it really went, earlier retractions included."""
     version = download = None
     replaced = ""
+    hops: dict[str, tuple[Hop, ...]] = {}  # By hash. Only an original line has the headers.
     for line in lines:
         restated = line.event.events if isinstance(line.event, Restated) else None
         if restated is not None:
@@ -101,7 +102,10 @@ def _sights(lines: Iterable[Line]) -> Iterator[_Sight]:
             if isinstance(event, Checked):
                 if event.capture:
                     replaced = version.capture.sha256 if version and version.capture else ""
-                    version = event if event.capture.path else None
+                    if restated is None:
+                        hops[event.capture.sha256] = event.hops
+                    original = replace(event, hops=hops.get(event.capture.sha256, event.hops))
+                    version = original if event.capture.path else None
                 download = event if event.outcome is Outcome.OK else download
             elif isinstance(event, Doubted) and version and version.capture:
                 doubted = replace(version.capture, doubt=event.reason, cut=event.cut)

@@ -201,6 +201,20 @@ def test_versions_that_come_to_follow_each_other_are_compared(
     assert len(history(folder, url)) == 3 and folder.archive.status().bytes_held == held
 
 
+def test_a_version_that_an_undo_makes_has_the_headers_with_which_its_bytes_came(
+    folder, server, clock
+):
+    folder.publish({"abc/1.rdf": paper(1, url := server.url("/a.pdf"))})
+    for year, text in enumerate("ABA", 2020):
+        tist, server["/a.pdf"] = clock(str(year)), pdf(text)
+        if year == 2022:
+            tist += 1
+            folder.archive.retract(run=2, reason="in haste")
+        folder.archive.gather(text=False)
+    folder.archive.retract(run=3, reason="undo")
+    assert folder.index.exchanges.get(f"{tist} {url}").hops[0].headers
+
+
 def test_a_stamped_version_that_moves_to_a_later_run_is_still_known_by_its_stamp(
     folder, server, monkeypatch
 ):
@@ -247,6 +261,13 @@ def test_a_new_code_page_changes_no_hash_in_an_undo_and_leaves_nothing_behind(fo
     assert folder.archive.history(ONE) == before
     folder.load("2004-01-01", files)
     assert folder.archive.retract(run=[1, 2, 5], reason="all").after.template_versions == 0
+
+
+def test_code_pages_that_are_still_configured_outlast_the_run_that_journalled_them(folder):
+    folder.configure(tables='[encodings]\n"RePEc:abc" = "windows-1250"')
+    folder.load("2005-01-01", OLD)
+    folder.archive.retract(run=1, reason="a trial")
+    assert list(folder.index.last_encodings().settings) == ["RePEc:abc"]
 
 
 def test_harvesters_the_pages_search_and_a_replica_learn_of_it(folder, clock):
