@@ -16,6 +16,7 @@ from archec.index.documents import Fobi
 from archec.model.events import (
     Capture,
     Checked,
+    Doubt,
     Doubted,
     FobiEvent,
     Incidence,
@@ -128,6 +129,8 @@ def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, files: Store
     if not (sight.version and seen) or (current and current.sha256 == seen.sha256):
         return plain
     is_new_pair = current and current.sha256 != sight.replaced
+    if is_new_pair and current and (failure := _as_failure(plain, seen, current)):
+        return _judged_again(ours, sight, failure, files)
     if ours and is_new_pair and files.is_restamped(ours, sight.version):
         hashes = State(tist=event.fetched, sha256=seen.sha256, md5=seen.md5)
         return replace(plain, not_held=hashes) if event.capture else plain
@@ -145,6 +148,17 @@ def _judged_again(ours: Fobi | None, sight: _Sight, event: Checked, files: Store
         hops=sight.version.hops,
         not_held=None,
     )
+
+
+def _as_failure(event: Checked, seen: Capture, held: Capture) -> Checked | None:
+    """A page or a cut copy became a version for want of the whole file, which is now `held`."""
+    if held.media is Media.HTML or held.cut or not (seen.cut or seen.media is Media.HTML):
+        return None
+    suspect = State(tist=seen.tist, path=seen.path, sha256=seen.sha256, md5=seen.md5)
+    event = replace(event, suspect=suspect, validators=None, not_held=None)
+    if seen.cut:
+        return replace(event, outcome=Outcome.TRUNCATED, reason=seen.doubt, doubt=Doubt.CUT)
+    return replace(event, outcome=Outcome.SUSPECT, reason="a web page came in place of the file")
 
 
 def _without_headers(hops: Iterable[Hop]) -> tuple[Hop, ...]:

@@ -215,6 +215,20 @@ def test_a_version_that_an_undo_makes_has_the_headers_with_which_its_bytes_came(
     assert folder.index.exchanges.get(f"{tist} {url}").hops[0].headers
 
 
+@pytest.mark.parametrize(
+    "worse", ["<html><p>An abstract</p></html>", pdf("Another")[:-200]], ids=["page", "cut"]
+)
+def test_an_undo_lets_no_page_or_cut_copy_displace_the_file(folder, server, worse):
+    folder.publish({"abc/1.rdf": paper(1, url := server.url("/paper"))})
+    server["/paper"] = pdf()
+    folder.archive.gather(text=False)
+    folder.archive.retract(run=1, reason="in haste")
+    server["/paper"] = worse
+    assert sum(folder.archive.gather(text=False).files.new for _ in range(2)) == 1
+    folder.archive.retract(run=2, reason="undo")
+    assert folder.archive.cat(url).read_bytes() == pdf() and len(history(folder, url)) == 1
+
+
 def test_a_stamped_version_that_moves_to_a_later_run_is_still_known_by_its_stamp(
     folder, server, monkeypatch
 ):
