@@ -7,7 +7,6 @@ from pathlib import Path
 from urllib.parse import quote
 
 import pytest
-from pymongo import MongoClient
 
 from archec import tists, workers
 from archec.index import embedded
@@ -15,7 +14,11 @@ from tests.support import programs
 from tests.support.folder import Folder
 from tests.support.http import Server
 
-pytest_plugins = ["tests.support.fetch_fixtures", "tests.support.store_fixtures"]
+pytest_plugins = [
+    "tests.support.fetch_fixtures",
+    "tests.support.store_fixtures",
+    "tests.support.recycling",
+]
 
 GUARD = Path(__file__).parent / "support" / "guard"
 
@@ -50,20 +53,20 @@ def mongodb(quick_disk):
 
 
 @pytest.fixture
-def make_folder(quick_disk, mongodb):
+def make_folder(quick_disk, databases):
     """Makes working folders. With `embedded`, one starts its own mongod as by default."""
     root, numbers, made = Path(tempfile.mkdtemp(dir=quick_disk)), itertools.count(1), []
 
     def make(embedded=False, name=""):
-        made.append(Folder(root / (name or f"f{next(numbers)}"), None if embedded else mongodb))
+        uri = None if embedded else databases.take()
+        made.append(Folder(root / (name or f"f{next(numbers)}"), uri=uri))
         return made[-1]
 
     yield make
     for folder in made:
         folder.close()
         if folder.uri:
-            with MongoClient(folder.uri, serverMonitoringMode="poll") as client:
-                client.drop_database(client.get_default_database())
+            databases.give_back(folder.uri)
     shutil.rmtree(root, ignore_errors=True)
 
 

@@ -6,6 +6,7 @@ import pickle
 import time
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from functools import cache
 
 from archec.crawl.backlog import Backlog
 from archec.crawl.crawl_folder import Activity
@@ -45,6 +46,7 @@ def run(assignment: Assignment) -> WorkerReport:
     return WorkerReport()
 
 
+@cache
 def _keep_freed_memory() -> None:
     """Make glibc keep freed memory, which it does once it has freed a block this large.
 

@@ -123,8 +123,8 @@ class Index:
         self.drop()
         for name, keys in _KEYS.items():
             self.tables[name].collection.create_indexes(keys)
-        for name in ("vi", "vo"):
-            self.database.create_collection(self.prefix + name)
+        for name in {f"{self.prefix}vi", f"{self.prefix}vo"}.difference(self._names()):
+            self.database.create_collection(name)
         if not self.prefix:
             self.former.create()
 

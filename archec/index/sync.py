@@ -19,8 +19,7 @@ _ID = "position"
 
 def position_of(index: Index) -> Position | None:
     """How far the index has read, or None if it is missing or another release's."""
-    stored = index.positions.collection.find_one({"_id": _ID})
-    return index.positions.get(_ID) if stored and stored.get("schema") == SCHEMA else None
+    return next(iter(index.positions.find({"_id": _ID, "schema": SCHEMA}, limit=1)), None)
 
 
 def is_level(index: Index, store: Store) -> bool:

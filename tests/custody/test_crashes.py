@@ -21,7 +21,7 @@ from tests.support.writes import before_each_write
 
 
 def test_a_gathering_stopped_at_any_write_ends_as_if_undisturbed(
-    folder, server, monkeypatch, database, reused_collections
+    folder, server, monkeypatch, database
 ):
     server["/1.pdf"] = server["/twin.pdf"] = pdf()
     server["/old"] = redirect("/twin.pdf")
@@ -58,7 +58,7 @@ def test_a_gathering_stopped_at_any_write_ends_as_if_undisturbed(
     assert seen == sorted(seen) and (seen[0], seen[-1]) == (0, 1)
 
 
-def test_a_store_that_was_half_made_is_finished(folder, monkeypatch, database, reused_collections):
+def test_a_store_that_was_half_made_is_finished(folder, monkeypatch, database):
     images = film(folder, database, monkeypatch, lambda: Store.open_or_make(folder.store))
     assert len(images) > 2
     for image in images:
@@ -69,7 +69,7 @@ def test_a_store_that_was_half_made_is_finished(folder, monkeypatch, database, r
         assert_clean(folder.archive)
 
 
-def test_a_write_that_finds_the_disk_full_loses_nothing(folder, monkeypatch, reused_collections):
+def test_a_write_that_finds_the_disk_full_loses_nothing(folder, monkeypatch):
     folder.load("2005-01-13", {"abc/1.rdf": paper(1)})
     for failing in itertools.count():
         files, writes = {"abc/1.rdf": paper(1, title=f"Try {failing}")}, itertools.count()

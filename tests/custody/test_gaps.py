@@ -29,8 +29,6 @@ from tests.support.stores import (
     stored,
 )
 
-pytestmark = pytest.mark.usefixtures("reused_collections")
-
 
 def repair(folder):
     summary = folder.archive.verify(repair_from=folder.store)

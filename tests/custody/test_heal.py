@@ -16,8 +16,6 @@ from tests.support.stores import (
     stored,
 )
 
-pytestmark = pytest.mark.usefixtures("reused_collections")
-
 
 @pytest.fixture
 def monthly(folder, server):

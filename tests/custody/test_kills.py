@@ -96,7 +96,7 @@ def test_files_that_mongod_never_finished_making_are_made_anew(quick_disk):
         assert (folder / "mongod.lock").read_text().strip()
 
 
-def test_a_disk_that_fills_stops_the_run_and_the_next_one_completes_it(folder, reused_collections):
+def test_a_disk_that_fills_stops_the_run_and_the_next_one_completes_it(folder):
     """The store is on a small file system in a mount namespace of the test's own."""
     probe = ["unshare", "-rm", "mount", "-t", "tmpfs", "none", str(folder.root)]
     if not shutil.which("unshare") or subprocess.run(probe, capture_output=True).returncode:

@@ -142,9 +142,7 @@ def test_good_bytes_that_were_set_aside_are_used(held):
     assert path.read_bytes() == pdf("moved and revised")
 
 
-def test_bytes_that_a_gathering_fetched_again_mend_their_damaged_copy(
-    folder, server, reused_collections
-):
+def test_bytes_that_a_gathering_fetched_again_mend_their_damaged_copy(folder, server):
     publish(folder, server)
     server["/3.pdf"] = reply(pdf("moved"))
     folder.archive.gather(text=False)
@@ -163,9 +161,7 @@ def test_a_lost_run_comes_back_with_its_files_although_nothing_remembers_it(held
     assert shape(held.store) == expected
 
 
-def test_a_run_made_after_a_loss_is_never_replaced_by_the_lost_one(
-    held, replica, clock, reused_collections
-):
+def test_a_run_made_after_a_loss_is_never_replaced_by_the_lost_one(held, replica, clock):
     lose(held.store, 3)
     shutil.rmtree(held.store / "audit")
     clock("2040")
@@ -176,7 +172,7 @@ def test_a_run_made_after_a_loss_is_never_replaced_by_the_lost_one(
     assert (shape(held.store), unpacked(held.store)) == before
 
 
-def test_a_damaged_open_journal_is_cut_and_gathering_goes_on(folder, server, reused_collections):
+def test_a_damaged_open_journal_is_cut_and_gathering_goes_on(folder, server):
     publish(folder, server)
     folder.archive.gather(text=False)
     expected, path = holdings(folder), unseal(journal(folder.store, 1))
@@ -191,6 +187,7 @@ def test_a_damaged_open_journal_is_cut_and_gathering_goes_on(folder, server, reu
     assert_clean(folder.archive)
 
 
+@pytest.mark.unrecycled
 def test_wrong_index_entries_are_found_and_repaired(held, database):
     expected = holdings(held)
     assert assert_clean(held.archive).index_checked
@@ -206,9 +203,7 @@ def test_wrong_index_entries_are_found_and_repaired(held, database):
     assert not [name for name in database.list_collection_names() if name.startswith("check_")]
 
 
-def test_an_index_built_from_an_edited_journal_is_mended_with_it(
-    held, gathered, reused_collections
-):
+def test_an_index_built_from_an_edited_journal_is_mended_with_it(held, gathered):
     held.archive.verify()
     forge = partial(edit, old=b'"outcome":"not-found"', new=b'"outcome":"timeout"', reseal=True)
     in_both_copies(journal(held.store, 3), forge)
@@ -217,7 +212,7 @@ def test_an_index_built_from_an_edited_journal_is_mended_with_it(
     assert held.archive.status().failures == {"not-found": 1}
 
 
-def test_the_index_is_checked_over_several_slices_if_need_be(held, database, reused_collections):
+def test_the_index_is_checked_over_several_slices_if_need_be(held, database):
     held.archive.status()
     database.mi.update_one({"_id": ONE}, {"$set": {"found": 5}})
     slices = [held.archive.verify(max_duration=0) for _ in range(14)]
@@ -225,7 +220,7 @@ def test_the_index_is_checked_over_several_slices_if_need_be(held, database, reu
     assert sum(not (s.checked or s.index_checked) for s in slices) > 3
 
 
-def test_another_stores_index_is_left_alone(held, database, reused_collections):
+def test_another_stores_index_is_left_alone(held, database):
     held.archive.status()
     database.position.update_one({}, {"$set": {"store": "another"}})
     assert held.archive.verify(repair_from=held.store).problems == 1

@@ -165,7 +165,7 @@ def test_a_lost_store_is_replicated_back(held, replica, gathered):
 
 
 @pytest.mark.skipif(not shutil.which("rsync"), reason="rsync is not installed")
-def test_the_manuals_rsync_commands_make_a_replica(held, gathered, reused_collections):
+def test_the_manuals_rsync_commands_make_a_replica(held, gathered):
     manual = (Path(__file__).parents[2] / "docs" / "custody.md").read_text()
     script = manual.partition("### With rsync")[2].split("```")[1].removeprefix("text")
     replica = held.root / "replica"

@@ -9,8 +9,6 @@ from archec.custody.audit import journal_reader, verify
 from archec.store.journal import Journal
 from tests.support.stores import THREE, faults, flip_bit, journal, stored
 
-pytestmark = pytest.mark.usefixtures("reused_collections")
-
 
 @pytest.fixture
 def read(monkeypatch):

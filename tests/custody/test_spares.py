@@ -25,8 +25,6 @@ from tests.support.stores import (
     stored,
 )
 
-pytestmark = pytest.mark.usefixtures("reused_collections")
-
 
 def forget(database):
     for name in database.list_collection_names():

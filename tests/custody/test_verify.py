@@ -111,9 +111,7 @@ def test_a_damaged_journal_does_not_hide_damage_elsewhere(held, clock):
 
 @pytest.mark.parametrize("witness", ["audit", "index", "seal"])
 @pytest.mark.parametrize("harm", ["lost", "forged", "unsealed"])
-def test_harm_to_the_newest_journal_is_found_by_any_witness(
-    held, gathered, reused_collections, witness, harm
-):
+def test_harm_to_the_newest_journal_is_found_by_any_witness(held, gathered, witness, harm):
     last = journal(held.store, 3)
     seal = hashlib.sha256(gzip.decompress(last.read_bytes())).hexdigest()
     (held.store / "audit/newest.json").unlink()  # Each witness must do alone.
@@ -128,7 +126,7 @@ def test_harm_to_the_newest_journal_is_found_by_any_witness(
     assert assert_clean(held.archive).seal == seal
 
 
-def test_an_earlier_seal_stays_valid_as_the_store_grows(held, reused_collections):
+def test_an_earlier_seal_stays_valid_as_the_store_grows(held):
     seal = held.archive.verify().seal
     held.load("2007-01-01", {"abc/7.rdf": paper(7)})
     summary = held.archive.verify(seal=seal.upper())
@@ -137,9 +135,7 @@ def test_an_earlier_seal_stays_valid_as_the_store_grows(held, reused_collections
         held.archive.verify(seal=seal[:12])
 
 
-def test_slices_check_the_longest_unchecked_first_and_come_round(
-    held, monkeypatch, clock, reused_collections
-):
+def test_slices_check_the_longest_unchecked_first_and_come_round(held, monkeypatch, clock):
     monkeypatch.setattr(schedule, "NAMES_IN_A_PART", 4)
     checked, check = [], hashes.check
     monkeypatch.setattr(
@@ -160,7 +156,7 @@ def test_slices_check_the_longest_unchecked_first_and_come_round(
     assert held.archive.status().oldest_check >= start
 
 
-def test_status_dates_a_store_that_was_never_audited_by_its_first_run(held, reused_collections):
+def test_status_dates_a_store_that_was_never_audited_by_its_first_run(held):
     assert held.archive.status().oldest_check == held.archive.runs()[0].tist
 
 
@@ -202,7 +198,7 @@ def test_an_unreachable_index_does_not_stop_the_audit(held, monkeypatch):
     assert faults(held.archive.verify()) == ["damaged", "index"]
 
 
-def test_audits_beside_a_gathering_find_nothing_wrong(folder, server, reused_collections):
+def test_audits_beside_a_gathering_find_nothing_wrong(folder, server):
     files = publish(folder, server)
     folder.archive.gather(text=False)
     asked, go_on = threading.Event(), threading.Event()

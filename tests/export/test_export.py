@@ -16,8 +16,6 @@ from tests.support.http import raw, redirect, reply
 from tests.support.pdfs import pdf
 from tests.support.stores import ONE, THREE, flip_bit, stored
 
-pytestmark = pytest.mark.usefixtures("reused_collections")
-
 
 def records(dest):
     """Every record of an export that `warcio check` accepts."""

@@ -17,7 +17,7 @@ LIMIT = 300_000
 
 
 @pytest.mark.parametrize("large", ["file", "manifest"])
-def test_a_failed_write_leaves_only_whole_files(folder, reused_collections, large):
+def test_a_failed_write_leaves_only_whole_files(folder, large):
     files = {"abc/1.rdf": paper(1).encode()}
     if large == "file":
         files["abc/2.bin"] = random.Random(1).randbytes(2 * LIMIT)
@@ -37,7 +37,7 @@ def test_a_failed_write_leaves_only_whole_files(folder, reused_collections, larg
 
 
 @pytest.mark.parametrize("breaks_in", ["parquet.convert", "dictionary.data_package"])
-def test_tables_that_break_off_leave_nothing(folder, reused_collections, monkeypatch, breaks_in):
+def test_tables_that_break_off_leave_nothing(folder, monkeypatch, breaks_in):
     def full_disk(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
@@ -48,7 +48,7 @@ def test_tables_that_break_off_leave_nothing(folder, reused_collections, monkeyp
     assert not read_tree(folder.root / "out")
 
 
-def test_a_worker_that_is_killed_leaves_no_cut_file(folder, reused_collections, monkeypatch):
+def test_a_worker_that_is_killed_leaves_no_cut_file(folder, monkeypatch):
     def killed_midway(dest, orders):
         cut = Path(dest, orders[0][3])
         cut.parent.mkdir(parents=True)

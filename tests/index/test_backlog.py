@@ -14,8 +14,6 @@ from archec.progress import Progress
 from archec.store.run import Run
 from archec.store.store import Store
 
-pytestmark = pytest.mark.usefixtures("reused_collections")
-
 URLS = [f"http://example.org/{number}" for number in range(6)]
 
 

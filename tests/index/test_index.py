@@ -13,6 +13,8 @@ from archec.store.store import Store
 from tests.support.folder import paper
 from tests.support.pdfs import pdf
 
+pytestmark = pytest.mark.unrecycled
+
 
 def contents(index):
     return {name: list(table.collection.find().sort("_id")) for name, table in index.tables.items()}

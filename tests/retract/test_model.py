@@ -110,7 +110,7 @@ def answers(folder, server, times):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_every_answer_is_that_of_a_store_without_the_retracted_runs(
-    make_folder, server, clock, monkeypatch, reused_collections, seed
+    make_folder, server, clock, monkeypatch, seed
 ):
     monkeypatch.setattr(timeline, "GUARD_FLOOR", 1)
     monkeypatch.setattr(timeline, "GUARD_SHARE", 0.3)

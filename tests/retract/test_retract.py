@@ -214,7 +214,7 @@ def test_what_release_1_wrote_can_be_retracted_and_brought_back(folder):
 
 
 def test_a_retraction_stopped_at_any_write_ends_as_if_undisturbed(
-    folder, server, clock, monkeypatch, database, reused_collections
+    folder, server, clock, monkeypatch, database
 ):
     server["/a.pdf"], url = document(pdf()), server.url("/a.pdf")
     for year, files in ((2020, NEW), (2021, OLD)):

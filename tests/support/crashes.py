@@ -6,6 +6,7 @@ import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from tests.support.recycling import empty, filled
 from tests.support.stores import copy_tree
 from tests.support.writes import before_each_write
 
@@ -27,7 +28,8 @@ def film(folder, database, monkeypatch, command):
     store, images, seen = folder.store, [], []
 
     def take(_):
-        index = {name: list(database[name].find()) for name in database.list_collection_names()}
+        names = filled(database, database.list_collection_names())
+        index = {name: list(database[name].find()) for name in names}
         files = [p for p in folder.store.rglob("*") if "tmp" not in p.parts[len(store.parts) :]]
         files += [*store.glob("tmp/intent.json"), *store.glob("tmp/intents-*/*.json")]
         state = index, {p: (p.lstat().st_ino, p.lstat().st_size) for p in files if not p.is_dir()}
@@ -51,7 +53,6 @@ def put_back(folder, database, image):
     copy_tree(image.store, folder.store)
     if image.torn:
         os.truncate(open_journal(folder.store), image.torn)
-    for name in {*database.list_collection_names(), *image.index}:
-        database[name].delete_many({})
-        if image.index.get(name):
-            database[name].insert_many(image.index[name])
+    empty(database, database.list_collection_names())
+    for name, documents in image.index.items():
+        database[name].insert_many(documents)

@@ -73,14 +73,17 @@ def run_here(folder, *arguments):
 
 
 class Folder:
-    """With `mongodb`, the URI of a server, it has a database there. Else it starts its own."""
+    """With `mongodb`, the URI of a server, it has a new database there, and with `uri` that one.
 
-    def __init__(self, root, mongodb=None):
+    Else it starts a server of its own.
+    """
+
+    def __init__(self, root, mongodb=None, uri=None):
         self.root = Path(root)
         self.conf = self.root / "conf" / "archec.toml"
         self.store = self.root / "archive"
         self.tree = self.root / "data" / "current"
-        self.uri = mongodb and f"{mongodb}/t{uuid.uuid4().hex}"
+        self.uri = uri or (mongodb and f"{mongodb}/t{uuid.uuid4().hex}")
         self._archive = None
         self.conf.parent.mkdir(parents=True)
         self.configure()

@@ -1,22 +1,9 @@
 import pytest
 from pymongo import MongoClient
 
-from archec.index.index import Index
 from tests.support.folder import Folder
 from tests.support.http import Server
 from tests.support.stores import copy_tree, gather_thrice
-
-
-@pytest.fixture
-def reused_collections(monkeypatch):
-    """Empties collections in place of making new ones, which is most of a small index's cost."""
-
-    def empty(index):
-        for table in index.tables.values():
-            table.collection.delete_many({})
-
-    monkeypatch.setattr(Index, "create", empty)
-    monkeypatch.setattr(Index, "drop", empty)
 
 
 @pytest.fixture

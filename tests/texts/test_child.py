@@ -17,6 +17,8 @@ from archec.model.media import Media
 from archec.texts import checksums, child
 from tests.support.pdfs import pdf
 
+pytestmark = pytest.mark.unrecycled
+
 
 @pytest.fixture
 def good(save):
