@@ -21,6 +21,7 @@ Query = Mapping[str, Any]
 Order = Sequence[tuple[str, int]]
 
 _LONG_ID = 1000
+_LOOKED_AT_TOGETHER = 100
 
 
 class Table(Generic[T]):
@@ -58,7 +59,7 @@ class Table(Generic[T]):
     def storable(self, documents: Sequence[T]) -> list[Raw]:
         """The documents as MongoDB is to have them, none of them too large."""
         plain: list[Raw] = msgspec.to_builtins(documents, order="deterministic")
-        if any(map(overflow.might_overflow, documents)):
+        if any(map(overflow.might_overflow, batched(documents, _LOOKED_AT_TOGETHER))):
             return [overflow.shrink(self.collection, raw) for raw in plain]
         return plain
 
