@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 MAX_TITLE = 600
 MAX_AUTHORS = 30
@@ -57,6 +58,7 @@ def words(text: str) -> list[str]:
     return _WORD.findall(text)
 
 
+@lru_cache(maxsize=256)  # One page is searched for many titles, and for several forms of each.
 def squash(text: str) -> str:
     """Reduce a text to its letters and digits, so that hyphens and line breaks cannot matter."""
     return "".join(words(text))

@@ -32,7 +32,7 @@ def name(id: str) -> str:
 def long_name(id: str, sha256: str = "") -> str:
     """Return the name to use when the plain one is too long or taken. It ends in a SHA-256."""
     digest = sha256 or hashlib.sha256(id.encode()).hexdigest()
-    return f"{quote(id, safe='')[:_KEPT_OF_LONG_NAME]}+{digest}"
+    return f"{quote(id[:_KEPT_OF_LONG_NAME], safe='')[:_KEPT_OF_LONG_NAME]}+{digest}"
 
 
 def choices(

@@ -11,11 +11,13 @@ import uuid
 import pytest
 from pymongo import MongoClient
 
+from archec.index import connection
 from archec.index.index import Index
 from archec.texts import child
 
 _LASTING_PREFIXES = ("", "new_", "check_")
 _idle_children = []
+_options_by_server = {}
 _this_thread = threading.local()
 
 
@@ -89,8 +91,14 @@ def _empty_in_place_of_dropping(index, drop=Index.drop):
         drop(index)
 
 
+def _reach_once(uri, server, reach=connection._reach):
+    """The tests' own server is known to be there, so it needs no probe for each command."""
+    return _options_by_server.get(uri.rpartition("/")[0]) or reach(uri, server)
+
+
 @pytest.fixture(scope="session")
 def all_databases(mongodb):
+    _options_by_server[mongodb] = _reach_once(f"{mongodb}/archec", "the tests' server")
     with MongoClient(mongodb, serverMonitoringMode="poll") as client:
         yield Databases(mongodb, client)
 
@@ -100,6 +108,7 @@ def recycling(request, monkeypatch):
     if request.node.get_closest_marker("unrecycled"):
         return False
     monkeypatch.setattr(Index, "drop", _empty_in_place_of_dropping)
+    monkeypatch.setattr(connection, "_reach", _reach_once)
     monkeypatch.setattr(child, "_current", _borrowed_child)
     return True
 

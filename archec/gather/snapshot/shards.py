@@ -111,6 +111,13 @@ class Shard:
 
 def cut(files: list[str]) -> Iterator[Shard]:
     """Divide the rows of these spill files into shards that fit a worker's memory."""
+    ends = [_whole(location) for location in files]
+    size, rows = sum(size for size, _ in ends), sum(rows for _, rows in ends)
+    if size < SHARD_BYTES and rows < SHARD_ROWS:
+        # Most nights change little, and then no bucket needs to be counted.
+        if rows:
+            yield Shard(files=files, first=0, end=BUCKETS, size=size)
+        return
     totals = [0] * (2 * BUCKETS + 2)
     for location in files:
         with open(location, "rb") as file:
@@ -121,6 +128,12 @@ def cut(files: list[str]) -> Iterator[Shard]:
         if size >= SHARD_BYTES or rows >= SHARD_ROWS or (rows and end == BUCKETS):
             yield Shard(files=files, first=first, end=end, size=size)
             first = end
+
+
+def _whole(location: str) -> tuple[int, int]:
+    """Return the bytes and the rows of a whole spill file."""
+    with open(location, "rb", buffering=0) as file:
+        return _entry(file.fileno(), BUCKETS)
 
 
 def _entry(descriptor: int, bucket: int) -> tuple[int, int]:
