@@ -11,6 +11,7 @@ with Server() as server:
 """
 
 import hashlib
+import secrets
 import selectors
 import socket
 import ssl
@@ -114,6 +115,18 @@ def _handler(route: Route) -> Handler:
     return route if callable(route) else document(route)
 
 
+def _listener(host: str, port: int) -> socket.socket:
+    return socket.create_server((host, port), backlog=512)
+
+
+def _first_listener(host: str) -> socket.socket:
+    """Take a port that the kernel never hands out, so that it is free on the other hosts too."""
+    for _ in range(100):
+        with suppress(OSError):
+            return _listener(host, 20_000 + secrets.randbelow(12_000))
+    return _listener(host, 0)
+
+
 class Server:
     """Listens on one port of each loopback host that `url` was asked for, or that `hosts` names.
 
@@ -155,7 +168,7 @@ class Server:
 
     def listen(self, host: str) -> None:
         if host not in self._listeners:
-            listener = socket.create_server((host, self.port), backlog=512)
+            listener = _listener(host, self.port) if self.port else _first_listener(host)
             self.port = listener.getsockname()[1]
             self._listeners[host] = listener
             self._selector.register(listener, selectors.EVENT_READ, host)
