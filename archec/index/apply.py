@@ -99,8 +99,7 @@ def _objects(index: Index, events: Sequence[e.AnyEvent], share: Share) -> Edits[
     kept = [v.sha256 for v in events if isinstance(v, e.Kept) and not v.tobi]
     marked = [sha256 for v in events if isinstance(v, e.Unused) for sha256 in v.sha256s]
     # Bytes that are loaded again at the same tist are in place already, and get no new line.
-    users = [event for event in events if type(event) in (e.FileSeen, e.Testified)]
-    used = [sha256 for event in users for sha256 in _hashes_used(event) if share.has(sha256)]
+    used = [sha256 for event in events for sha256 in _hashes_used(event) if share.has(sha256)]
     if used and not index.objects.find({"unused": True}, limit=1):
         used = []
     objects = Edits(index.objects, [*kept, *marked, *used])

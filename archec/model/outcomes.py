@@ -8,6 +8,8 @@ from archec.units import DAY
 
 FAILURES_FOR_LOSS = 5
 FAILING_TIME_FOR_LOSS = 30 * DAY
+PAPERS_FOR_PLACEHOLDER = 5
+"""One PDF for this many papers, which had different ones before, is a placeholder."""
 
 ROBOTS_TXT_FAILS = "robots.txt gives"
 """Begins the reason for a `robots` outcome that stems from a server error, and from no rule."""

@@ -52,6 +52,11 @@ def incidences(timeline: Iterable[S]) -> Iterator[tuple[Incidence, S]]:
         there = bool(entry.path)
 
 
+def archive_folder(file: str) -> str:
+    """The archive in a source file's id: `abc` for `repec:abc/wpaper/1.rdf`."""
+    return file.partition(":")[2].partition("/")[0]
+
+
 def covers(scope: Scope, file: str) -> bool:
     """Whether a scope speaks about the source file with the id `source:archive/path`."""
     key = file.partition(":")[2]

@@ -19,6 +19,7 @@ from archec.index.documents import Fobi, Tobi, WithholdingEntry
 from archec.index.index import Index
 from archec.model.events import Capture
 from archec.model.records import normalize_handle
+from archec.model.timeline import archive_folder
 
 
 class _CompactSet:
@@ -150,7 +151,7 @@ def in_force(index: Index, configured: Withheld | None = None) -> Withheld:
     for tobis in _tobis_under(index, handles):
         files = {copy.file for tobi in tobis for copy in tobi.copies}
         withheld.source_files.add(files)
-        withheld.archives.update(file.partition(":")[2].partition("/")[0] for file in files)
+        withheld.archives.update(map(archive_folder, files))
         add(lookup.fobis_of(index, tobis))
     withheld.urls.add(named)
     for url in named:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeVar
 
+from archec.model.outcomes import PAPERS_FOR_PLACEHOLDER
 from archec.recover.cdx import Row
 from archec.recover.identity import www_of
-from archec.witness.registry import MIN_PAPERS
 
 MAX_FILES = 100
 MAX_PAGES = 8
@@ -113,7 +113,7 @@ def placeholders(histories: Iterable[History]) -> set[str]:
         # A placeholder may come and go, so each file counts once for it.
         for later, former in {later: former for former, later in history.replacements()}.items():
             formers[later].add(former)
-    return {digest for digest, some in formers.items() if len(some) >= MIN_PAPERS}
+    return {digest for digest, some in formers.items() if len(some) >= PAPERS_FOR_PLACEHOLDER}
 
 
 def _thinned(spans: list[Span], pages: int, files: int) -> list[Span]:

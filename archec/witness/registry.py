@@ -22,9 +22,6 @@ from archec.witness import leads
 from archec.witness.leads import Lead
 from archec.witness.objects import ObjectBatch
 
-MIN_PAPERS = 5
-"""One PDF for this many papers, which had different ones before, is a placeholder."""
-
 # Two clocks never quite agree, and a run that follows another at once is dated a second ahead.
 _CLOCK_SLACK = 60
 _MAX_DATE_WARNINGS = 10

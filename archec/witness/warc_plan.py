@@ -13,11 +13,10 @@ from archec.formats import urls
 from archec.index.index import Index
 from archec.model import timeline
 from archec.model.media import Media
-from archec.model.outcomes import Hop
+from archec.model.outcomes import PAPERS_FOR_PLACEHOLDER, Hop
 from archec.model.testimony import DEPOSIT_PREFIX
 from archec.warcs.catalogue import Catalogue, Entry, normal_form
 from archec.witness.leads import MAX_TRIES, Lead
-from archec.witness.registry import MIN_PAPERS
 
 MAX_HOPS = 20
 
@@ -37,7 +36,7 @@ CREATE TABLE used (id INTEGER PRIMARY KEY);
 """
 _SHARED = f"""
 SELECT payload FROM tasks WHERE round = ?1
-GROUP BY payload HAVING count(DISTINCT url) >= {MIN_PAPERS}
+GROUP BY payload HAVING count(DISTINCT url) >= {PAPERS_FOR_PLACEHOLDER}
 """
 
 
@@ -194,7 +193,7 @@ class Plan:
                     former = timeline.at(fobis[task.url].versions, task.tist - 1)
                     if former and former.media is Media.PDF:
                         formers.setdefault(task.url, former.sha256)
-                if len(set(formers.values())) >= MIN_PAPERS:
+                if len(set(formers.values())) >= PAPERS_FOR_PLACEHOLDER:
                     found.add(payload)
                     break
         return found

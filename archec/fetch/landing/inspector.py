@@ -54,6 +54,7 @@ class Page:
     """The best first."""
     fingerprint: str
     leads_on: bool
+    """It may be a step to the paper."""
 
     @property
     def has_candidates(self) -> bool:

@@ -22,7 +22,7 @@ from archec.gather.report.night import Night
 from archec.index.documents import Fobi
 from archec.model.events import Doubt, Doubted
 from archec.model.links import MISMATCH
-from archec.model.outcomes import Effect, Outcome
+from archec.model.outcomes import PAPERS_FOR_PLACEHOLDER, Effect, Outcome
 from archec.runs.writer import Writer
 from archec.scratch import scratch
 from archec.store import disk
@@ -58,7 +58,7 @@ class Capturer:
         """Learn how many held files are due on each host, whether or not all will be tried."""
         self.night.gone.due |= held
         self.placeholders.watched_hosts.update(
-            host for host, count in held.items() if count >= placeholders.MIN_PAPERS
+            host for host, count in held.items() if count >= PAPERS_FOR_PLACEHOLDER
         )
 
     def is_waiting(self, url: str) -> bool:

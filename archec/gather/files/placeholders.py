@@ -17,10 +17,10 @@ from archec.index import doubt_queries
 from archec.index.documents import Fobi
 from archec.model.events import Capture
 from archec.model.media import Media
+from archec.model.outcomes import PAPERS_FOR_PLACEHOLDER
 from archec.runs.writer import Writer
 from archec.units import DAY
 
-MIN_PAPERS = 5
 MAX_WAIT = 3600
 """In seconds. What waits when a run is killed must be downloaded again."""
 SUDDEN = 30 * DAY
@@ -145,7 +145,7 @@ class Placeholders:
         ).fetchone()
         if comings == 1:
             self._add_earlier_comings(name)
-        if self.count_papers(name) >= MIN_PAPERS:
+        if self.count_papers(name) >= PAPERS_FOR_PLACEHOLDER:
             self._known[name] = size
             self.found.append(name)
 
@@ -153,7 +153,7 @@ class Placeholders:
         """Note the papers for which recent gatherings got this PDF, as each may try only a few."""
         earliest = self._writer.first_tist - SUDDEN
         fobis = doubt_queries.replaced_by(self._writer.index, name, _MAX_EARLIER)
-        if sum(fobi.ours.versions[-1].sha256 == name for fobi in fobis) >= MIN_PAPERS:
+        if sum(fobi.ours.versions[-1].sha256 == name for fobi in fobis) >= PAPERS_FOR_PLACEHOLDER:
             return  # They share a book, or a person has accepted it for them.
         for fobi in fobis:
             *others, last = fobi.ours.versions

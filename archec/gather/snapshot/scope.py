@@ -11,7 +11,7 @@ from archec.formats import registry
 from archec.gather.snapshot.inventory import Inventory
 from archec.index.index import Index
 from archec.model.events import Scope, Snapshot
-from archec.model.timeline import at, covers
+from archec.model.timeline import archive_folder, at, covers
 from archec.sources.tree import ANYWHERE, Tree, key_of
 from archec.units import show_count
 
@@ -164,7 +164,7 @@ def _blanked_archives(
         for id, file in index.files.many(ids).items():
             sighting = at(file.sightings, snapshot.tist)
             if sighting and any(member.size for member in sighting.members):
-                blanked[id.partition(":")[2].partition("/")[0]] += 1
+                blanked[archive_folder(id)] += 1
     for archive, count in sorted(blanked.items()):
         filled = inventory.filled_files(f"{snapshot.source}:{archive}/")
         is_all = count > 1 and not any(map(registry.is_metadata, filled))
